@@ -160,9 +160,9 @@ class Model(Builder):
         backend: "native", "python", or "auto" to compile when that will pay.
         every: keep every nth row, and the last. By default all, or as a Vensim file's SAVEPER says.
         """
-        options = RunOptions(overrides, start, stop, dt, method, seed)
+        options = overrides, start, stop, dt, method, seed
         every = None if every is None else whole_number(every, "every", 1)
-        return promoted(Result, self._simulator.run(options, only, backend, every))
+        return self._simulator.run_as(Result, options, only, backend, every)
 
     def ensemble(
         self,

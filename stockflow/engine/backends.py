@@ -3,7 +3,6 @@
 import math
 import sys
 from collections.abc import Callable
-from functools import partial
 
 from stockflow.engine.cache import Compiled, RunSpec
 from stockflow.engine.python.running import PythonRun
@@ -11,7 +10,7 @@ from stockflow.engine.series import Outcome, thinned
 from stockflow.errors import UnsupportedError
 
 Runner = Callable[[RunSpec, float], Outcome]
-"""Makes a run from its seed."""
+"""Makes a run from its seed. Only the numbers may differ from those that it was made for."""
 
 # These are in seconds, as measured on published models.
 _IMPORTING, _STARTING = 0.04, 0.03
@@ -62,9 +61,9 @@ def native_runner(spec: RunSpec, passes: float = math.inf) -> Runner:
     kernel = compiled.kernel(
         compiled.schedule(compiled.program(spec.clock, spec.numbers)), 1, passes
     )
-    from stockflow.engine.native.running import run_native
+    from stockflow.engine.native.running import launch_for
 
-    return partial(run_native, kernel)
+    return launch_for(kernel, spec).run
 
 
 def worth_compiling(spec: RunSpec, runs: float) -> bool:

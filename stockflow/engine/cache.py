@@ -24,6 +24,7 @@ from stockflow.plan import Change, build_plan
 if TYPE_CHECKING:
     from stockflow.engine.native.events.kernel import EventKernel
     from stockflow.engine.native.kernel import Kernel
+    from stockflow.engine.native.running import Launch
     from stockflow.engine.native.schedule import Schedule
 
 _MOST_KEPT = 16
@@ -55,6 +56,7 @@ class Compiled:
         """How many passes over the model the python back end has been asked for."""
         self.row_seconds = 0.0
         """How long a row took it, when it last ran."""
+        self.launches: dict[Any, Launch] = {}
         self._conveyors = any(node.delay for node in plan.nodes)
         self._programs: dict[Any, Program | UnsupportedError] = {}
         self._pinned: tuple[int, ...] = ()

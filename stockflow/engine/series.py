@@ -122,6 +122,8 @@ Spans = dict[str, tuple[Shape, int, int]]
 class Columns(Mapping[str, Series]):
     """Series that are cut from one table as they are asked for. Constants are stored only once."""
 
+    __slots__ = ("_constants", "_names", "_spans", "_table")
+
     def __init__(
         self,
         names: Collection[str],

@@ -1,12 +1,12 @@
 """Runs a graph as often as asked, keeping what it compiles and choosing the back end."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import Any, TypeVar
 
 import numpy as np
 
 from stockflow.arguments import choice, names_in
-from stockflow.engine.backends import Runner, execute, native_runner
+from stockflow.engine.backends import execute, native_runner
 from stockflow.engine.cache import Compiled, RunSpec, remember
 from stockflow.engine.census import Census, SeriesWithAgents
 from stockflow.engine.options import (
@@ -29,24 +29,24 @@ from stockflow.graph.values import override_of
 from stockflow.limits import DEFAULT_LIMITS, Limits
 from stockflow.plan import Change
 
-_PLAIN = frozenset({float, int, str, type(None)})
+_PLAIN = frozenset({float, int, str})
 
 
-class _Rerun(NamedTuple):
-    """The last native run, if another that differs only in its numbers can skip all its checks.
+_R = TypeVar("_R", bound=Run)
+
+
+class _Rerun:
+    """The last native run, for another that differs only in its numbers to skip all the checks.
 
     Those take longer than the machine code of a small model does.
     """
 
-    request: tuple[Any, ...]
-    spec: RunSpec
-    runner: Runner
+    def __init__(self, request: tuple[Any, ...], spec: RunSpec) -> None:
+        self.request, self.spec, self.runner = request, spec, native_runner(spec)
 
 
-def _request(options: RunOptions, only: Any, backend: str, every: int | None) -> tuple[Any, ...]:
+def _request(request: tuple[Any, ...], overrides: Any, only: Any) -> tuple[Any, ...]:
     """What identifies a run but for its seed and numbers. It is empty unless all is plain."""
-    overrides, start, stop, dt, method, _ = options
-    request: tuple[Any, ...] = start, stop, dt, method, backend, every
     if overrides is not None:
         if type(overrides) is not dict:
             return ()
@@ -56,7 +56,10 @@ def _request(options: RunOptions, only: Any, backend: str, every: int | None) ->
         request += (0, *overrides)
     if only is not None:
         request += (1, *only) if type(only) is list else (1, only)
-    return request if _PLAIN.issuperset(map(type, request)) else ()
+    for part in request:
+        if part is not None and type(part) not in _PLAIN:
+            return ()
+    return request
 
 
 class Simulator:
@@ -194,34 +197,51 @@ class Simulator:
         every: int | None = 1,
     ) -> Run:
         """An `every` of None keeps the rows that the model's settings ask for."""
-        request, rerun = _request(options, only, backend, every), self._rerun
-        if rerun and request == rerun.request:
-            spec, overrides = rerun.spec, options.overrides
+        return self.run_as(Run, options, only, backend, every)
+
+    def run_as(
+        self,
+        kind: type[_R],
+        options: tuple[Any, ...],
+        only: Iterable[Any] | None,
+        backend: str,
+        every: int | None,
+    ) -> _R:
+        """`options` may be the bare fields of a `RunOptions`, which are quicker to put together."""
+        overrides, start, stop, dt, method, seed = options
+        request: tuple[Any, ...] = start, stop, dt, method, backend, every
+        bare = start is stop is dt is method is every is overrides is only is None
+        if not bare or type(backend) is not str:
+            request = _request(request, overrides, only)
+        if (rerun := self._rerun) and request == rerun.request:
+            spec = rerun.spec
             if overrides:
                 numbers = dict(zip(spec.numbers, map(float, overrides.values()), strict=False))
                 spec = RunSpec(spec.compiled, spec.clock, numbers, spec.kept, spec.every)
         else:
             backend, rerun = choice(backend, "the back end", BACKENDS), None
-            spec = self.prepare(options, only)
+            spec = self.prepare(RunOptions(*options), only)
             spec.every = every or spec.clock.rows_in(self.graph.settings.save_interval)
-        plan, seed = spec.compiled.plan, options.seed
-        chosen = seed_for(seed, plan.seed) if plan.random or seed is not None else 0
+        plan, number = spec.compiled.plan, 0.0
+        if plan.random or seed is not None:
+            number = seed_number(seed := seed_for(seed, plan.seed))
         try:
             if rerun:
                 try:
-                    (series, time), backend = rerun.runner(spec, seed_number(chosen)), "native"
+                    series, time = rerun.runner(spec, number)
+                    backend = "native"
                 except UnsupportedError:  # with these numbers, so "auto" must look further
                     rerun = None
             if not rerun:
-                (series, time), backend = execute(spec, seed_number(chosen), backend)
+                (series, time), backend = execute(spec, number, backend)
                 if request and backend == "native" and spec.compiled.is_settled:
-                    self._rerun = _Rerun(request, spec, native_runner(spec))
+                    self._rerun = _Rerun(request, spec)
         except MemoryError:
             raise StockflowError(
                 "the run does not fit in memory; keep fewer series with only="
             ) from None
         if plan.agents:
-            again = spec.compiled.changes, spec.clock, spec.numbers, seed_number(chosen), backend
+            again = spec.compiled.changes, spec.clock, spec.numbers, number, backend
             census = Census(self, *again, time.copy() if spec.every > 1 else None)
             series = SeriesWithAgents(series, census, len(time))
-        return Run(self.graph, series, time, backend, chosen if plan.random else None)
+        return kind(self.graph, series, time, backend, seed if plan.random else None)

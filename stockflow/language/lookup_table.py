@@ -4,7 +4,7 @@ import math
 from bisect import bisect_left
 from collections.abc import Sequence
 from functools import cached_property
-from itertools import accumulate
+from itertools import accumulate, chain, pairwise
 from typing import TYPE_CHECKING, Any
 
 from stockflow.language.terms import Operation, Term, where
@@ -70,9 +70,10 @@ class LookupTable(Function):
 
     @cached_property
     def entries(self) -> list[float]:
-        """For machine code: the count of breakpoints, those, and then the segments."""
-        segments = [number for segment in self.segments for number in segment]
-        return [float(len(self.points)), *self.breakpoints, *segments]
+        """For machine code: the count of breakpoints, then each segment after its two bounds."""
+        bounds = pairwise([-math.inf, *self.breakpoints, math.inf])
+        rows = (own + segment for own, segment in zip(bounds, self.segments, strict=True))
+        return [float(len(self.points)), *chain.from_iterable(rows)]
 
 
 class Tables:

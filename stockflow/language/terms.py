@@ -63,6 +63,8 @@ class Tape:
         self.tables: dict[float, LookupTable] = {}
         """Each table, by where it starts in `entries`."""
         self._starts: dict[LookupTable, float] = {}
+        self.powers_of_two: set[Term] = set()
+        """Terms that are known to be such, so that multiplying can stand in for dividing."""
 
     def forget(self) -> None:
         """Let go of the terms that nothing else uses. Equal expressions may then be two terms."""
@@ -136,6 +138,8 @@ class Term:
     def __truediv__(self, other: Number) -> Term:
         if not isinstance(other, Term) and is_power_of_two(other):
             return self * (1 / other)
+        if other in self.tape.powers_of_two:
+            return self * (1.0 / other)
         return self.tape.term(DIVIDE, (self, other))
 
     def __rtruediv__(self, other: float) -> Term:

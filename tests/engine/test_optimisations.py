@@ -1,5 +1,7 @@
 """What makes real models quick must change no number: tables, blocks of draws, reruns, lanes."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 
@@ -136,6 +138,40 @@ def test_a_held_value_follows_an_override_of_its_start(backend):
     m = with_formula("Fix([Level] * [k])", stop=3, method="rk4")
     m.flow("Inflow", None, m.stock("Level", 2), "[x]")
     assert m.run({"k": 3, "Level": 1}, backend=backend)["Level"] == pytest.approx([1, 4, 7, 10])
+
+
+@pytest.mark.parametrize("divisor", [3, 0.1, -7.3, 1e-308, 1.7e308, 2**53 - 1, 5e-324])
+def test_a_division_rounds_as_the_processor_does(divisor):
+    m = with_formula("Sin(Years) * Abs([k]) ^ 0.9 / [k]", stop=3000)
+    python, native = (m.run({"k": divisor}, backend=backend)["x"] for backend in BACKENDS)
+    assert native.tobytes() == python.tobytes()
+
+
+@pytest.mark.parametrize("divisor", [2, 0.1, -0.3, 1e-17, 1e300])
+def test_a_remainder_is_exact(divisor):
+    m = with_formula("(Years * 0.1 - 9) mod [k]", stop=300)
+    expected = np.fmod(np.arange(301) * 0.1 - 9, divisor).tolist()
+    assert m.run({"k": divisor}, backend="native")["x"].tolist() == expected
+    assert m.ensemble({"k": [1, divisor] * 20}, backend="native")["x"][-1].tolist() == expected
+
+
+def test_a_lookup_follows_an_input_that_jumps_about():
+    xs, ys = [-0.9, -0.2, 0, 0.5, 0.8], [3, -1, 4, 1, -5]
+    m = with_formula(f"Lookup(Sin([k] * Years), {listed(xs)}, {listed(ys)})", stop=200)
+    for k in (2.4, 0.02, -1):
+        expected = np.interp(np.sin(k * np.arange(201)), xs, ys)
+        assert m.run({"k": k}, backend="native")["x"] == pytest.approx(expected)
+
+
+def test_reruns_share_no_memory():
+    m = with_formula("[k] * Years", stop=2000)
+    m.run({"k": 0}, backend="native")
+    with ThreadPoolExecutor(4) as pool:
+        runs = list(pool.map(lambda k: m.run({"k": k}, backend="native"), range(400)))
+    runs[0].time += 1
+    assert [(r["k"][0], r["x"][-1], r.time[0]) for r in runs[1:]] == [
+        (k, 2000 * k, 0) for k in range(1, 400)
+    ]
 
 
 def test_members_may_look_further_back_than_those_before_them():

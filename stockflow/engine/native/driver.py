@@ -10,23 +10,24 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 from stockflow.engine.native.ir import Function, Register, integer, real
-from stockflow.engine.native.segments import FLAG_SLOTS, Target
-from stockflow.engine.trace.program import Flag, Uniform
+from stockflow.engine.native.layout import ALIVE, FLAG_SLOTS, ROWS_DONE, STATUS
+from stockflow.engine.native.schedule import Schedule
+from stockflow.engine.native.segments import Target
+from stockflow.engine.trace.program import Uniform
 from stockflow.language import terms
-
-STATUS, ROWS_DONE, ALIVE = range(len(FLAG_SLOTS), len(FLAG_SLOTS) + 3)
-"""The slots that the time loop keeps for itself, after those of the flags."""
 
 
 class Job(NamedTuple):
-    """What the time loop's first argument points to, as integers: five addresses, then counts.
+    """What the time loop's first argument points to, as integers: seven addresses, then counts.
 
-    The loop's other arguments are the addresses of its room, its results and its varied inputs.
-    The room is the uniforms, then the blocks: each has its slots, then its history. The varied
-    inputs are a row of `members` numbers for each input that differs by member. Two more rows then
-    take each member's status, and the count of rows that it completed.
+    Its second argument points to the address of the results. The room is the uniforms, then the
+    blocks: each has its slots, then its history. The varied inputs are a row of `members` numbers
+    for each input that differs by member. Two more rows then take each member's status, and the
+    count of rows that it completed.
     """
 
+    room: int
+    varied: int
     literals: int
     table: int
     stage_times: int
@@ -37,6 +38,8 @@ class Job(NamedTuple):
     inputs: int
     copies: int
     """How many vector registers' worth of slots make up a row of the results."""
+    in_place: int
+    """Whether a fused loop's own row is the row of the results, so that nothing is copied."""
     rows: int
     every: int
     """Only every nth row is recorded, and the last."""
@@ -50,7 +53,9 @@ class Job(NamedTuple):
     history_offset: int
 
 
-_ADDRESSES = 5
+_ADDRESSES = 7
+ALIAS = "getelementptr double, {}, i64 0"
+"""Gives a pointer a second name."""
 FRAME = 16
 """The numbers at the start of a room: the uniforms, padded to whole cache lines."""
 
@@ -62,17 +67,17 @@ class Driver:
         self,
         module: dict[str, str],
         calls: Mapping[str, list[str]],
-        flags: set[Flag],
+        schedule: Schedule,
         target: Target,
-        history: range,
     ) -> None:
-        self.f = f = Function("void @run(ptr %job, ptr %frame, ptr %out, ptr %varied)", module)
-        self.calls, self.flags, self.history = calls, sorted(flags), history
+        self.f = f = Function("void @run(ptr %job, ptr %results)", module)
+        self.calls, self.flags, self.history = calls, schedule.flags, schedule.history
         self.lanes, self.copied = target.lanes, target.copied
         self.job = {}
         for number, field in enumerate(Job._fields):
             element = "ptr" if number < _ADDRESSES else "i64"
             self.job[field] = f.load(f.pointer("%job", number, "i64"), 1, element)
+        f.lines += [f"%frame = {ALIAS.format(self.job['room'])}", "%out = load ptr, ptr %results"]
         self.memory = ""
         """Points to the block whose turn it is."""
 
@@ -119,29 +124,36 @@ class Driver:
                 terms.AND, f.index("icmp ne", row, f.get(due)), f.apply(terms.NOT, last)
             )
             with self.blocks(batch) as member:
-                self.phases("rates", "row")
+                self.evaluate(f.get(recorded), member)
                 self.retire(row, ended)
                 if "reduce" in self.calls:
                     self.phases("reduce")
                 else:
-                    f.leave_if(skipped, onward := f.label())
+                    self.skip_record(skipped, onward := f.label())
                     self.record(f.get(recorded), member)
                     f.enter(onward)
                 self.remember(row)
                 if not rk4:
-                    f.leave_if(last, onward := f.label())
+                    f.leave_if(last, onward := f.label(), usually=False)
                     self.phases("apply_rates", "update_stocks")
                     f.enter(onward)
             for counter, step in ((recorded, integer(1)), (due, job["every"])):
                 f.put(counter, f.index("add", f.get(counter), f.select(skipped, integer(0), step)))
             asked = f.emit(f"load volatile i64, {job['cancel']}, align 8", 1, "i64")
-            f.leave_if(f.index("icmp ne", asked, 0), cancelled)
+            f.leave_if(f.index("icmp ne", asked, 0), cancelled, usually=False)
             f.leave_if(
                 f.apply(terms.OR, last, f.index("icmp eq", f.get(ended), job["blocks"])), over
             )
             if rk4:
                 self.stages(batch, following, halves, time)
         f.enter(over)
+
+    def evaluate(self, row: Register, member: Register) -> None:
+        """Compute the values that are to be recorded as `row` of the results."""
+        self.phases("rates", "row")
+
+    def skip_record(self, skipped: Register, onward: str) -> None:
+        self.f.leave_if(skipped, onward)
 
     def stages(
         self, batch: Register, following: Register, halves: Register, time: Register
@@ -172,7 +184,7 @@ class Driver:
         for more in raised[1:]:
             total = f.apply(terms.ADD, total, more)
         troubled = f.is_nan(total)
-        f.leave_if(f.apply(terms.NOT, f.any(troubled)), onward)
+        f.leave_if(f.apply(terms.NOT, f.any(troubled)), onward, usually=True)
         status = real(0.0)
         for flag, value in zip(self.flags, raised, strict=True):
             status = f.apply(terms.ADD, status, f.select(f.is_nan(value), real(flag), real(0.0)))
@@ -184,10 +196,13 @@ class Driver:
         f.put(ended, f.index("add", f.get(ended), 1))
         f.enter(onward)
 
-    def record(self, row: Register, member: Register) -> None:
+    def row_start(self, row: Register, member: Register) -> str:
         f, job = self.f, self.job
-        start = f.pointer("%out", f.index("mul", row, job["row_stride"]))
-        start = f.pointer(start, f.index("mul", member, job["member_stride"]))
+        start = f.pointer("%out", f.index("mul", member, job["member_stride"]))
+        return f.pointer(start, f.index("mul", row, job["row_stride"]))
+
+    def record(self, row: Register, member: Register) -> None:
+        f, job, start = self.f, self.job, self.row_start(row, member)
         pairs = f.pointer(job["cells"].text, job["inputs"], "i64")
         with f.counting(0, job["copies"]) as copy:
             pair = f.pointer(pairs, copy, "[2 x i64]")
@@ -252,4 +267,6 @@ class Driver:
 
     def member_entry(self, row: Register, member: Register) -> str:
         f, job = self.f, self.job
-        return f.pointer("%varied", f.index("add", f.index("mul", row, job["members"]), member))
+        return f.pointer(
+            job["varied"].text, f.index("add", f.index("mul", row, job["members"]), member)
+        )

@@ -1,13 +1,17 @@
 """Writes LLVM IR as text, for values of any width. Every name in it is a number that we chose."""
 
 import struct
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
 from stockflow.language.terms import Operation
 
 NAN = float("nan")
+_WEIGHTS = {
+    True: ', !prof !{!"branch_weights", i32 1000, i32 1}',
+    False: ', !prof !{!"branch_weights", i32 1, i32 1000}',
+}
 
 
 class Register(NamedTuple):
@@ -21,6 +25,10 @@ class Register(NamedTuple):
     @property
     def type(self) -> str:
         return type_of(self.element, self.width)
+
+    @property
+    def is_constant(self) -> bool:
+        return not self.text.startswith("%")
 
     def __str__(self) -> str:
         return f"{self.type} {self.text}"
@@ -119,7 +127,7 @@ class Function:
     def splat(self, value: Register, width: int) -> Register:
         if value.width == width:
             return value
-        if not value.text.startswith("%"):
+        if value.is_constant:
             return Register(f"splat ({value})", width, value.element)
         wide = type_of(value.element, width)
         first = self.emit(f"insertelement {wide} poison, {value}, i32 0", width, value.element)
@@ -191,9 +199,26 @@ class Function:
         """Fall into a new block."""
         self.lines.append(f"br label %{label}\n{label}:")
 
-    def leave_if(self, test: Register, label: str) -> None:
-        onward = self.label()
-        self.lines.append(f"br {test}, label %{label}, label %{onward}\n{onward}:")
+    def leave_if(self, test: Register, label: str, usually: bool | None = None) -> None:
+        """If `test` is `usually` true or false, that path is laid out straight."""
+        onward, weights = self.label(), "" if usually is None else _WEIGHTS[usually]
+        self.lines.append(f"br {test}, label %{label}, label %{onward}{weights}\n{onward}:")
+
+    def either(
+        self,
+        test: Register,
+        then: Callable[[], Register],
+        otherwise: Callable[[], Register],
+        usually: bool | None = None,
+    ) -> Register:
+        """A choice by a branch, which unlike `select` does not wait for `test`."""
+        taken, joined = self.label(), self.label()
+        self.leave_if(test, taken, usually)
+        result = self.spilled(otherwise())
+        self.jump(joined, taken)
+        self.put(result, then())
+        self.enter(joined)
+        return self.get(result)
 
     def jump(self, label: str, onward: str) -> None:
         self.lines.append(f"br label %{label}\n{onward}:")

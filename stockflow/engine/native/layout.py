@@ -14,8 +14,13 @@ from typing import NamedTuple
 import numpy as np
 
 from stockflow.engine.native.statements import Instruction, Statement
+from stockflow.engine.trace.program import Flag
 from stockflow.language.terms import Term
 
+FLAG_SLOTS = {flag: address for address, flag in enumerate(Flag)}
+"""Each is 0 until its flag is raised, and NaN from then on."""
+STATUS, ROWS_DONE, ALIVE = range(len(FLAG_SLOTS), len(FLAG_SLOTS) + 3)
+"""The slots that the time loop keeps for itself, after those of the flags."""
 _FEWEST_TO_ROLL = 8
 _LONGEST_STRAIGHT = 600
 """Instructions in one function. LLVM's time grows faster than a block's length."""

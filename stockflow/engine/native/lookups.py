@@ -4,6 +4,7 @@ A module has one for each rule of interpolation and width, however many tables t
 """
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 from stockflow.engine.native.ir import Function, Register, integer, real, suffix, type_of
@@ -12,6 +13,8 @@ from stockflow.language.lookup_table import INTERPOLATIONS
 from stockflow.language.terms import Operation, Tape, Term
 
 _GIVEN = Operation("given")
+_ROW = 6
+"""Numbers in a segment's row: its two bounds, and then its ends."""
 
 
 def look_up(f: Function, rule: Operation, entries: str, start: Register, x: Register) -> Register:
@@ -29,41 +32,70 @@ def look_up(f: Function, rule: Operation, entries: str, start: Register, x: Regi
     return f.emit(f"call {x.type} @{name}(ptr {table}, {x})", x.width)
 
 
+def look_up_again(f: Function, rule: Operation, table: str, site: str, x: Register) -> Register:
+    """Inputs change slowly, so first try the segment of last time, to which `site` points."""
+
+    def searched() -> Register:
+        f.store(found := segment_of(f, table, x), site)
+        return found
+
+    last = f.load(site, 1, "ptr")
+    low, high = _row(f, last.text, 0, 2)
+    within = f.apply(terms.AND, f.apply(terms.LESS, low, x), f.apply(terms.AT_MOST, x, high))
+    ends = _row(f, f.either(f.apply(terms.NOT, within), searched, lambda: last, usually=False).text)
+    between, value = _interpolation(f, rule, x, *ends)
+    return f.either(between, value, lambda: ends[-1])
+
+
+def segment_of(f: Function, table: str, x: Register) -> Register:
+    """A pointer to the row of the segment in which `x` lies."""
+    if "segment" not in f.module:
+        g = Function("internal ptr @segment(ptr %table, double %x)", f.module)
+        f.module["segment"] = g.finished(f"ptr {_nth(g, _search(g, Register('%x')))}")
+    return f.emit(f"call ptr @segment(ptr {table}, {x})", 1, "ptr")
+
+
+def _nth(f: Function, number: Register) -> str:
+    return f.pointer(f.pointer("%table", 1), number, f"[{_ROW} x double]")
+
+
+def _row(f: Function, row: str, start: int = 2, stop: int = _ROW) -> list[Register]:
+    return [f.load(f.pointer(row, n)) for n in range(start, stop)]
+
+
 def _written(name: str, rule: Operation, width: int, module: dict[str, str]) -> str:
     x = Register("%x", width)
     f = Function(f"internal {x.type} @{name}(ptr %table, {x})", module)
-    count, breakpoints = f.to_index(f.load("%table")), f.pointer("%table", 1)
-    segments = f.pointer(breakpoints, count)
-
-    def segment(number: Register) -> list[Register]:
-        row = f.pointer(segments, number, "[4 x double]")
-        return [f.load(f.pointer(row, n)) for n in range(4)]
-
-    if width == 1:
-        ends = segment(_search(f, breakpoints, count, x))
-    else:
+    first = _search(f, x if width == 1 else _lowest(f, x))
+    ends = _row(f, _nth(f, first))
+    if width > 1:
         # Members mostly lie close together, and gathering is slow: so walk up from the lowest.
-        ends = segment(first := _search(f, breakpoints, count, _lowest(f, x)))
         own, done = [f.spilled(f.splat(end, width)) for end in ends], f.label()
-        with f.counting(first, count) as number:
-            past = f.apply(terms.LESS, f.load(f.pointer(breakpoints, number)), x)
+        with f.counting(first, f.to_index(f.load("%table"))) as number:
+            past = _is_past(f, number, x)
             f.leave_if(f.apply(terms.NOT, f.any(past)), done)
-            for variable, end in zip(own, segment(f.index("add", number, 1)), strict=True):
+            following = _row(f, _nth(f, f.index("add", number, 1)))
+            for variable, end in zip(own, following, strict=True):
                 f.put(variable, f.select(past, end, f.get(variable)))
         f.enter(done)
         ends = [f.get(variable) for variable in own]
-    return f.finished(str(_interpolated(f, rule, x, *ends)))
+    between, value = _interpolation(f, rule, x, *ends)
+    return f.finished(str(f.select(between, value(), ends[-1])))
 
 
-def _search(f: Function, breakpoints: str, count: Register, x: Register) -> Register:
+def _is_past(f: Function, number: Register, x: Register) -> Register:
+    return f.apply(terms.LESS, *_row(f, _nth(f, number), 1, 2), x)
+
+
+def _search(f: Function, x: Register) -> Register:
     """How many breakpoints are below `x`. Inputs change slowly, so the processor foresees these
     branches, and fetches the segment before it has `x`. A search without them took longer."""
-    low, high = f.spilled(integer(0)), f.spilled(count)
+    low, high = f.spilled(integer(0)), f.spilled(f.to_index(f.load("%table")))
     top, above, out = f.label(), f.label(), f.label()
     f.enter(top)
     f.leave_if(f.index("icmp sge", f.get(low), f.get(high)), out)
     middle = f.index("lshr", f.index("add", f.get(low), f.get(high)), 1)
-    f.leave_if(f.apply(terms.LESS, f.load(f.pointer(breakpoints, middle)), x), above)
+    f.leave_if(_is_past(f, middle, x), above)
     f.put(high, middle)
     f.jump(top, above)
     f.put(low, f.index("add", middle, 1))
@@ -78,7 +110,10 @@ def _lowest(f: Function, x: Register) -> Register:
     return f.emit(f"call nnan double @{name}({f.apply(terms.LARGER, real(-math.inf), x)})")
 
 
-def _interpolated(f: Function, rule: Operation, *operands: Register) -> Register:
+def _interpolation(
+    f: Function, rule: Operation, *operands: Register
+) -> tuple[Register, Callable[[], Register]]:
+    """Whether x is strictly within its segment, and what writes its value if it is."""
     tape = Tape()
     given = {Term(tape, _GIVEN, ()): operand for operand in operands}
     x, x0, x1, y0, y1 = given
@@ -90,4 +125,4 @@ def _interpolated(f: Function, rule: Operation, *operands: Register) -> Register
             given[term] = f.apply(term.operation, *map(written, term.operands))
         return given[term]
 
-    return written(terms.where((x0 < x) & (x < x1), INTERPOLATIONS[rule](x, x0, x1, y0, y1), y1))
+    return written((x0 < x) & (x < x1)), lambda: written(INTERPOLATIONS[rule](x, x0, x1, y0, y1))

@@ -28,6 +28,12 @@ def vector_width() -> int:
     return 8 if "+avx512f" in features else 4 if "+avx" in features else 2
 
 
+@cache
+def has_fma() -> bool:
+    """Whether this is an x86 processor that can multiply and add with one rounding."""
+    return "+fma" in _processor()[1].split(",")
+
+
 def _interruptibly(work: Callable[[], None]) -> None:
     """LLVM cannot see Ctrl-C, so this thread waits for that while another calls it."""
     finished: Future[None] = Future()

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from stockflow.engine.cache import RunSpec
 from stockflow.engine.native.cancelling import BRIEF, NEVER_CANCELLED, in_threads
-from stockflow.engine.native.kernel import Array, Kernel, address_of, aligned_zeros
+from stockflow.engine.native.kernel import DATA_FIELD, Array, Kernel, address_of, aligned_zeros
 from stockflow.engine.native.selection import selection
 from stockflow.engine.series import Spans
 from stockflow.engine.trace.program import Flag
@@ -61,15 +61,17 @@ def run_members(
     fields = {
         "cells": address_of(cells), "inputs": len(given), "copies": len(chosen.copies),
         "rows": clock.rows, "every": 1, "members": padded, "row_stride": row_stride,
-        "member_stride": member_stride, "blocks": blocks,
+        "member_stride": member_stride, "in_place": chosen.in_place, "blocks": blocks,
     }  # fmt: skip
 
     def work(cancel: int) -> None:
         room = kernel.room(clock, capacity, spec.numbers, blocks)
         for first in starts:
             last = min(first + size, padded)
-            job = kernel.job(clock, capacity, cancel=cancel, first=first, last=last, **fields)
-            kernel.code.run(job, address_of(room), address_of(out), address_of(inputs))
+            job = kernel.job(
+                clock, capacity, room, inputs, cancel=cancel, first=first, last=last, **fields
+            )
+            kernel.code.run(job, id(out) + DATA_FIELD)
             if kernel.program.history and (inputs[-2, first:last] >= Flag.HISTORY_OVERFLOW).any():
                 kernel.outgrow(capacity)
             if ctypes.c_int64.from_address(cancel).value or kernel.capacity > capacity:

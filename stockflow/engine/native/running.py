@@ -1,14 +1,15 @@
 """Runs a kernel once, and has the python back end explain any failure."""
 
-from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from stockflow.engine.cache import RunSpec, remember
 from stockflow.engine.native.cancelling import BRIEF, NEVER_CANCELLED, in_threads
 from stockflow.engine.native.driver import FRAME
-from stockflow.engine.native.kernel import Array, Kernel, address_of
+from stockflow.engine.native.kernel import DATA_FIELD, Array, Kernel, address_of
 from stockflow.engine.native.selection import selection
 from stockflow.engine.series import Columns, Outcome, kept_rows, thinned
 from stockflow.engine.trace.model_tracer import slots_in
@@ -19,76 +20,106 @@ from stockflow.gc_pause import gc_paused
 from stockflow.language.failure import deep_stack
 from stockflow.limits import check_memory
 
-_SEED, _STATUS, _ROWS_DONE = range(len(Uniform), len(Uniform) + 3)
+_SEED, _STATUS, _ROWS_DONE, _UNUSED = range(len(Uniform), FRAME)
 """Where a single run keeps its varied inputs: in the padding after the uniforms."""
 _OVERFLOW, _STOPPED = int(Flag.HISTORY_OVERFLOW), int(Flag.STOPPED)
 
 
-class _Launch:
-    """All that single runs with one clock and one selection have in common, worked out once."""
+class _Room:
+    """The memory for one run at a time. The machine code's setup makes it ready for the next."""
 
-    def __init__(self, kernel: Kernel, spec: RunSpec, every: int) -> None:
-        clock, limits = spec.clock, spec.compiled.plan.limits
-        self.clock, self.capacity = clock, kernel.capacity
+    def __init__(self, launch: "Launch") -> None:
+        kernel = launch.kernel
+        self.capacity = kernel.capacity
+        check_memory(self.capacity * len(kernel.program.history), launch.limits)
+        self.array = kernel.room(launch.clock, self.capacity, {}, 1)
+        self.cells: Any = self.array.data
+        """The same numbers, which Python reaches more quickly so."""
+        self.job = launch.job(self, NEVER_CANCELLED)
+
+
+class Launch:
+    """All that single runs have in common if they differ only in their seeds and numbers."""
+
+    def __init__(self, kernel: Kernel, spec: RunSpec, rows: int) -> None:
+        clock, self.limits = spec.clock, spec.compiled.plan.limits
+        self.kernel, self.clock, self.code = kernel, clock, kernel.code.run
+        self.every = every = 1 if kernel.program.stops else spec.every
+        """A run that may stop keeps every row at first, since any may be its last."""
         self.chosen = chosen = selection(kernel, spec, True)
-        check_memory(len(range(0, clock.rows, every)) * (chosen.width + 3), limits)
-        check_memory(self.capacity * len(kernel.program.history), limits)
-        self.times = clock.times[kept_rows(clock.rows, every)] if every > 1 else clock.times
-        self.size = len(self.times) * chosen.width + kernel.copied
-        self.blank = kernel.room(clock, self.capacity, {}, 1)
+        check_memory(len(range(0, rows, every)) * (chosen.width + 3), self.limits)
+        self.times = clock.times[kept_rows(rows, every)] if every > 1 else clock.times[:rows]
+        spare_rows = -(-kernel.copied // chosen.width) if chosen.copies else 0
+        self.shape = len(self.times) + spare_rows, chosen.width
+        """The last copy may write past the last row."""
+        self.addresses = [
+            FRAME + kernel.inputs[n] if n in kernel.inputs else _UNUSED for n in spec.numbers
+        ]
         self.cells = chosen.cells([kernel.seed], 1)
         self.fields = {
             "cells": address_of(self.cells), "inputs": 1, "copies": len(chosen.copies),
-            "every": every, "first": 0, "last": 1, "members": 1, "row_stride": chosen.width,
-            "member_stride": 0, "blocks": 1, "rows": clock.rows,
+            "in_place": chosen.in_place, "every": every, "first": 0, "last": 1, "members": 1,
+            "row_stride": chosen.width, "member_stride": 0, "blocks": 1, "rows": rows,
         }  # fmt: skip
-        self.job = self._job(kernel, NEVER_CANCELLED)
-        self.brief = kernel.size * clock.rows < BRIEF and not kernel.program.has_loops
+        self.brief = kernel.size * rows < BRIEF and not kernel.program.has_loops
+        self.idle: list[_Room] = []
 
-    def cut_short(self, kernel: Kernel, rows: int) -> None:
-        self.fields["rows"] = rows
-        self.job = self._job(kernel, NEVER_CANCELLED)
+    def job(self, room: _Room, cancel: int) -> bytes:
+        array, fields = room.array, self.fields | {"cancel": cancel}
+        return self.kernel.job(self.clock, room.capacity, array, array[_SEED:], **fields)
 
-    def _job(self, kernel: Kernel, cancel: int) -> bytes:
-        return kernel.job(self.clock, self.capacity, cancel=cancel, **self.fields)
-
-    def run(self, kernel: Kernel, numbers: Mapping[int, float], seed: float) -> tuple[Array, Array]:
-        """The rows, end to end, and the room as the run left it."""
-        table, room = np.empty(self.size), self.blank.copy()
-        room[_SEED] = seed
-        for index, number in numbers.items():
-            if (address := kernel.inputs.get(index)) is not None:
-                room[FRAME + address] = number
-        frame, out, run = address_of(room), address_of(table), kernel.code.run
+    def fill(self, table: Array, room: _Room, spec: RunSpec, seed: float) -> _Room:
+        """Make the run, and give the room as it left it."""
+        cells = room.cells
+        cells[_SEED] = seed
+        if self.addresses:
+            for address, number in zip(self.addresses, spec.numbers.values(), strict=True):
+                cells[address] = number
         if self.brief:
-            run(self.job, frame, out, frame + 8 * _SEED)
+            self.code(room.job, id(table) + DATA_FIELD)
         else:
-            in_threads([lambda flag: run(self._job(kernel, flag), frame, out, frame + 8 * _SEED)])
-        return table, room
+            in_threads([partial(self._cancellably, table, room)])
+        if cells[_STATUS] < _OVERFLOW:
+            return room
+        self.kernel.outgrow(room.capacity)
+        return self.fill(table, _Room(self), spec, seed)
+
+    def _cancellably(self, table: Array, room: _Room, cancel: int) -> None:
+        self.code(self.job(room, cancel), id(table) + DATA_FIELD)
+
+    def run(self, spec: RunSpec, seed: float) -> Outcome:
+        """Where the machine code meets trouble, the python back end says what it was."""
+        try:
+            room = self.idle.pop()
+        except IndexError:
+            room = _Room(self)
+        chosen, times, table = self.chosen, self.times, np.empty(self.shape)
+        room = self.fill(table, room, spec, seed)
+        if status := room.cells[_STATUS]:
+            times = times[: (rows := int(room.cells[_ROWS_DONE]))]
+            if status != _STOPPED:
+                _explain(self.kernel, spec, seed, rows, bool(int(status) & _STOPPED))
+        if status or chosen.copies:
+            table = table[: len(times)]
+        series = Columns(chosen.names, table, chosen.spans, room.array[chosen.constants])
+        if self.brief:
+            self.idle.append(room)
+        if self.every == spec.every:
+            return series, times.copy()
+        return thinned((series, times), spec.every)
+
+
+def launch_for(kernel: Kernel, spec: RunSpec) -> Launch:
+    launches = spec.compiled.launches
+    key = kernel, id(spec.clock), spec.kept, spec.every, *spec.numbers  # it keeps its clock alive
+    if (launch := launches.get(key)) is None:
+        with gc_paused():
+            launch = remember(launches, key, Launch(kernel, spec, spec.clock.rows))
+    return launch
 
 
 def run_native(kernel: Kernel, spec: RunSpec, seed: float) -> Outcome:
-    """Where the machine code meets trouble, the python back end says what it was."""
-    every = 1 if kernel.program.stops else spec.every  # or it could not know its last row
-    while True:
-        key = id(spec.clock), spec.kept, every, kernel.capacity  # a launch keeps its clock alive
-        launch = kernel.launches.get(key)
-        if launch is None:
-            with gc_paused():
-                launch = remember(kernel.launches, key, _Launch(kernel, spec, every))
-        table, room = launch.run(kernel, spec.numbers, seed)
-        status = int(room.item(_STATUS))
-        if not status & _OVERFLOW:
-            break
-        kernel.outgrow(launch.capacity)
-    chosen, times = launch.chosen, launch.times
-    if status:
-        times = times[: (rows := int(room[_ROWS_DONE]))]
-        if status != _STOPPED:
-            _explain(kernel, spec, seed, rows, bool(status & _STOPPED))
-    table = np.ndarray((len(times), chosen.width), np.float64, table)
-    outcome = Columns(chosen.names, table, chosen.spans, room[chosen.constants]), times.copy()
-    return outcome if every == spec.every else thinned(outcome, spec.every)
+    return launch_for(kernel, spec).run(spec, seed)
 
 
 def _explain(kernel: Kernel, spec: RunSpec, seed: float, rows: int, stopped: bool) -> None:
@@ -103,9 +134,8 @@ def _explain(kernel: Kernel, spec: RunSpec, seed: float, rows: int, stopped: boo
         resumable = levels is not None and rows > 1
         simulation = spec.compiled.simulation(spec.clock, spec.numbers, seed, quick=not resumable)
         if levels is not None and resumable:
-            launch, done = _Launch(kernel, replace(spec, kept=()), spec.clock.rows), rows - 1
-            launch.cut_short(kernel, rows)
-            room = launch.run(kernel, spec.numbers, seed)[1][FRAME:]
+            launch, done = Launch(kernel, replace(spec, kept=(), every=rows), rows), rows - 1
+            room = launch.fill(np.empty(launch.shape), _Room(launch), spec, seed).array[FRAME:]
             numbers = {
                 n: (float(room[kernel.address(s)]) for s in slots_in(v)) for n, v in levels.items()
             }

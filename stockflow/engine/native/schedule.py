@@ -7,10 +7,9 @@ from functools import cached_property
 from itertools import accumulate
 from typing import TYPE_CHECKING
 
-from stockflow.engine.native import driver
-from stockflow.engine.native.layout import Layout, Rolled, extent
+from stockflow.engine.native.layout import ALIVE, Layout, Rolled, extent
 from stockflow.engine.native.statements import Statement, statements_of
-from stockflow.engine.trace.program import Phase, Program, slot, sources
+from stockflow.engine.trace.program import Flag, Phase, Program, slot, sources
 from stockflow.language import terms
 from stockflow.language.terms import Term, where
 
@@ -25,6 +24,8 @@ _REDUCTIONS = {
 }
 _ALWAYS_OPTIMISED, _MOST_OPTIMISED = 600, 80_000
 """Instructions. Optimising one takes about 40 µs."""
+_MOST_FUSED = 6000
+"""Instructions. LLVM's time grows faster than a function's length."""
 _OVERHEAD = 40
 """So many instructions take as long to optimise as a function's own frame and loops do."""
 _PAYS_FROM = 100_000
@@ -40,15 +41,38 @@ class Schedule:
         slots = {index: output.slots for index, output in program.outputs.items()}
         if reduction:
             slots = _add_reduction(program, phases, *reduction)
-        self.layout = layout = Layout(
-            _statements(program, phases), {program.alive: driver.ALIVE}, program.tape.entries
-        )
+        self.steps = _statements(program, phases)
+        """The statements of each phase but the setup, each after those that it needs."""
+        self.layout = layout = Layout(self.steps, {program.alive: ALIVE}, program.tape.entries)
+        del self.steps["setup"]
+        raised = {flag for phase in phases.values() for flag, _ in phase.flags}
+        self.flags = sorted(raised | {Flag.FAILED for phase in phases.values() if phase.finite})
+        start = layout.listed(program.history)
+        self.history = range(start, start + len(program.history))
+        """Where the layout's table lists the slots that the history keeps."""
         for steady in (False, True):  # side by side, they are recorded a register at a time
             nodes = (n for n in slots if program.outputs[n].steady == steady)
             layout.allocate(cell for n in nodes for cell in slots[n])
         self.columns = {n: [*map(layout.addresses.__getitem__, own)] for n, own in slots.items()}
         self.kernels: dict[int, Kernel] = {}
         """By their lanes."""
+
+    @cached_property
+    def fusible(self) -> bool:
+        """Whether one member is best served by a single function, with no loops over statements."""
+        size = sum(len(statement.code) for own in self.steps.values() for statement in own)
+        size += 3 * sum(len(statement.code) for statement in self.steps["rates"])
+        return "reduce" not in self.steps and size <= _MOST_FUSED and self.scalar_share > 0.5
+
+    @cached_property
+    def changing(self) -> list[Term]:
+        """The slots of the outputs that are not steady."""
+        return [cell for o in self.program.outputs.values() if not o.steady for cell in o.slots]
+
+    @property
+    def carried(self) -> list[Term]:
+        """The slots to which the setup gives their first values."""
+        return [cell for cell, _ in self.program.phases["setup"].stores]
 
     @cached_property
     def scalar_share(self) -> float:

@@ -9,8 +9,9 @@ from dataclasses import dataclass
 from functools import cache
 
 from stockflow.engine.native.ir import NAN, Function, Register, integer, real
-from stockflow.engine.native.layout import Layout, Rolled, Segment
+from stockflow.engine.native.layout import FLAG_SLOTS, Layout, Rolled, Segment
 from stockflow.engine.native.lookups import look_up
+from stockflow.engine.native.machine import has_fma
 from stockflow.engine.native.statements import COPY, Instruction, Statement
 from stockflow.engine.trace.program import PAST, SLOT, Flag, Uniform
 from stockflow.language import terms
@@ -22,8 +23,6 @@ _PARAMETERS = ", ".join(
 )
 _LONGEST_INLINED = 150
 """Lines of IR. For so few, a call costs as much as the work."""
-FLAG_SLOTS = {flag: address for address, flag in enumerate(Flag)}
-"""Each is 0 until its flag is raised, and NaN from then on."""
 _SUMS = 4
 """Checks take turns among so many sums, since each addition must wait for the one before."""
 
@@ -44,7 +43,7 @@ class Target:
 
 
 @dataclass
-class _Operands:
+class Operands:
     """Where the next load, store, literal, fold or uniform of a statement's code goes."""
 
     load: Callable[[], Register]
@@ -62,10 +61,10 @@ def segment_function(
     target: Target,
     module: dict[str, str],
     caller: dict[str, str],
-) -> set[Flag]:
-    """Adds the function to `module`, for `caller`'s use, and gives the flags that it can raise."""
+) -> None:
+    """Adds the function to `module`, for `caller`'s use."""
     header, own = f"void @{name}({_PARAMETERS})", module is caller
-    writer = _Writer(Function("internal " * own + header, module), layout, target)
+    writer = SegmentWriter(Function("internal " * own + header, module), layout, target)
     if isinstance(segment, Rolled):
         writer.rolled(segment)
     else:
@@ -74,10 +73,9 @@ def segment_function(
     brief = not isinstance(segment, Rolled) and len(writer.f.lines) < _LONGEST_INLINED
     caller[name] = f"declare {header}"
     module[name] = writer.f.finished(inline=own and brief)
-    return {flag for flag, _ in writer.flags}
 
 
-class _Writer:
+class SegmentWriter:
     """Emits the instructions of one segment."""
 
     def __init__(self, function: Function, layout: Layout, target: Target) -> None:
@@ -87,6 +85,8 @@ class _Writer:
         self.sums: dict[tuple[int, int], Register] = {}
         """Each is 0 until a number that is not finite is checked, by adding 0 × it."""
         self.checks = 0
+        self.start = len(function.lines)
+        """The line before which those variables are cleared."""
 
     def slot(self, address: Register | int) -> str:
         if isinstance(address, int):
@@ -109,7 +109,7 @@ class _Writer:
             if cell.operation is SLOT or cell in layout.passed_on:
                 f.store(f.splat(value, self.lanes), self.slot(layout.address(cell)), in_place)
 
-        operands = _Operands(
+        operands = Operands(
             load,
             store,
             lambda: f.load(f.pointer("%literals", layout.literal(next(literals)))),
@@ -148,7 +148,7 @@ class _Writer:
 
     def strided(
         self, columns: Mapping[str, list[tuple[Register, int]]], item: Register, width: int
-    ) -> _Operands:
+    ) -> Operands:
         f = self.f
 
         def addresses(kind: str) -> Iterator[tuple[Register, int]]:
@@ -169,7 +169,7 @@ class _Writer:
             return f.load(f.pointer("%literals", address), count)
 
         cells, literals = addresses("cells"), addresses("literals")
-        return _Operands(
+        return Operands(
             load,
             store,
             literal,
@@ -178,7 +178,7 @@ class _Writer:
             width * self.lanes,
         )
 
-    def body(self, code: list[Instruction], operands: _Operands) -> None:
+    def body(self, code: list[Instruction], operands: Operands) -> None:
         f = self.f
         values: dict[int, Register] = {}
         loops: dict[int, tuple[str, list[Register]]] = {}
@@ -232,6 +232,8 @@ class _Writer:
             return operands[0]
         if operation in INTERPOLATIONS:
             return look_up(f, operation, "%literals", *operands)
+        if operation is terms.REMAINDER and has_fma():
+            return self.remainder(*operands)
         if operation is not PAST:
             return f.apply(operation, *operands)
         column, row = map(f.to_index, operands)
@@ -245,6 +247,22 @@ class _Writer:
         lanes = ", ".join(f"i64 {lane}" for lane in range(self.lanes))
         return f.gather(
             "%history", f.index("add", offset, Register(f"<{lanes}>", self.lanes, "i64"))
+        )
+
+    def remainder(self, a: Register, b: Register) -> Register:
+        """The C library's is slow. This one is exact whenever it lies between 0 and `b`."""
+        f, width = self.f, max(a.width, b.width)
+        x, y = (f.apply(terms.ABSOLUTE, f.splat(number, width)) for number in (a, b))
+        times = f.apply(terms.FLOOR, f.apply(terms.DIVIDE, x, y))
+        rest = f.call("llvm.fma", f.apply(terms.NEGATE, times), y, x)
+        exact = f.apply(
+            terms.AND, f.apply(terms.AT_MOST, real(0.0), rest), f.apply(terms.LESS, rest, y)
+        )
+        return f.either(
+            f.any(f.apply(terms.NOT, exact)),
+            lambda: f.apply(terms.REMAINDER, a, b),
+            lambda: f.call("llvm.copysign", rest, f.splat(a, width)),
+            usually=False,
         )
 
     def fold(self, step: Operation, start: Register, count: int) -> Register:
@@ -263,7 +281,9 @@ class _Writer:
 
     def zeroed(self, width: int, element: str) -> Register:
         variable = self.f.variable(width, element)
-        self.f.variables.append(f"store {variable.type} zeroinitializer, ptr {variable.text}")
+        self.f.lines.insert(
+            self.start, f"store {variable.type} zeroinitializer, ptr {variable.text}"
+        )
         return variable
 
     def flag(self, flag: Flag, width: int) -> Register:
@@ -285,7 +305,7 @@ class _Writer:
             f.put(raised, f.apply(terms.OR, f.get(raised), f.is_nan(f.get(total))))
         for (flag, width), variable in self.flags.items():
             raised, onward = f.get(variable), f.label()
-            f.leave_if(f.apply(terms.NOT, f.any(raised)), onward)
+            f.leave_if(f.apply(terms.NOT, f.any(raised)), onward, usually=True)
             cell = self.slot(FLAG_SLOTS[flag])
             nans = real(NAN, self.lanes)
             f.store(

@@ -33,8 +33,9 @@ class Selection:
         self.copies: list[tuple[int, int]] = []
         """Each address from which a register is copied, and the column to which. With one lane it
         may hold slots that are not wanted, which the next copy overwrites."""
+        self.in_place = addresses[: self.width] == [*kernel.own_row] != []
         start, first, most = -1, -kernel.copied, kernel.copied // kernel.lanes
-        for column, address in enumerate(addresses[: self.width]):
+        for column, address in enumerate(() if self.in_place else addresses[: self.width]):
             if address - start != column - first or column - first >= most:
                 start, first = address, column
                 self.copies.append((start, first))

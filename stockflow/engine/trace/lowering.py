@@ -6,13 +6,20 @@ from stockflow.engine.series import shape_of
 from stockflow.engine.trace.conveyors import Conveyor, moves_along
 from stockflow.engine.trace.integrators import Integrator
 from stockflow.engine.trace.model_tracer import ModelTracer, Pass, TraceError, slots_in
-from stockflow.engine.trace.program import Output, Phase, Program, UntraceableError, sources
+from stockflow.engine.trace.program import (
+    Output,
+    Phase,
+    Program,
+    Uniform,
+    UntraceableError,
+    sources,
+)
 from stockflow.engine.trace.tracer import TooLongToRollError
 from stockflow.engine.trace.value_trees import flatten, unflatten
 from stockflow.errors import Fault, UnsupportedError
 from stockflow.graph.clock import Clock
 from stockflow.language.failure import deep_stack
-from stockflow.language.terms import NotKnownError
+from stockflow.language.terms import NotKnownError, is_power_of_two
 from stockflow.language.values import Value, leaves
 from stockflow.plan import Node, Plan
 from stockflow.plan.coercion import clipped
@@ -77,6 +84,11 @@ class _Lowering:
         self.flows = [transfer.flow for transfer in self.plan.transfers]
         self.conveyors: dict[int, Conveyor] = {}
         tracer.loaded, tracer.totals = self._loaded, self._total
+        if is_power_of_two(clock.dt):
+            tracer.tape.powers_of_two |= {
+                tracer.uniforms[Uniform.DT],
+                tracer.uniforms[Uniform.TIME_STEP],
+            }
         self.at = 0
         """The node whose slots are being worked on."""
 
