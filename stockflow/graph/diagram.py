@@ -1,23 +1,23 @@
 """The elements that are not primitives: links, ghosts, folders and annotations."""
 
-from dataclasses import dataclass
 from typing import Literal
 
 from stockflow.graph.elements import Connector, Element, Solver
+from stockflow.records import record
 
 
-@dataclass(frozen=True, kw_only=True)
+@record(kw_only=True)
 class Link(Connector):
     two_way: bool = False
     polarity: Literal["+", "-"] | None = None
 
 
-@dataclass(frozen=True, kw_only=True)
+@record(kw_only=True)
 class Ghost(Element):
     original: str | None = None
 
 
-@dataclass(frozen=True, kw_only=True)
+@record(kw_only=True)
 class Folder(Element):
     solver: Solver | None = None
     frozen: bool = False
@@ -28,7 +28,7 @@ class Folder(Element):
     """The formula for the object from which its agents inherit fields and methods."""
 
 
-@dataclass(frozen=True, kw_only=True)
+@record(kw_only=True)
 class Annotation(Element):
     """Something on the diagram that is not simulated. A text's words are its name."""
 

@@ -1,9 +1,10 @@
 """The primitives and their base classes, as frozen data. Formulas are text, and ends are ids."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Literal, NamedTuple
 
 from stockflow.graph.appearance import Box, Route, Style
+from stockflow.records import record
 
 Method = Literal["euler", "rk4"]
 Trigger = Literal["timeout", "probability", "condition"]
@@ -54,7 +55,7 @@ class Zone(NamedTuple):
     end: float = 1.0
 
 
-@dataclass(frozen=True, kw_only=True)
+@record(kw_only=True)
 class Element:
     """Anything on the diagram."""
 
@@ -74,7 +75,7 @@ class Element:
         return type(self).__name__.lower()
 
 
-@dataclass(frozen=True, kw_only=True)
+@record(kw_only=True)
 class Connector(Element):
     """An arrow. An end is an element's id, possibly a ghost's, or None where it is open."""
 
@@ -83,7 +84,7 @@ class Connector(Element):
     route: Route = field(default=Route())
 
 
-@dataclass(frozen=True, kw_only=True)
+@record(kw_only=True)
 class Primitive(Element):
     """An element that takes part in a run, and that formulas can name."""
 
@@ -96,7 +97,7 @@ class Primitive(Element):
         return {name: text for name, text in texts.items() if text is not None}
 
 
-@dataclass(frozen=True, kw_only=True)
+@record(kw_only=True)
 class Valued(Primitive):
     """A primitive with units and constraints. A value outside the constraints ends the run."""
 
@@ -113,12 +114,12 @@ class Valued(Primitive):
     """Whether a value that is infinite, or no number, ends the run."""
 
 
-@dataclass(frozen=True, kw_only=True)
+@record(kw_only=True)
 class Variable(Valued):
     formula: str = "0"
 
 
-@dataclass(frozen=True, kw_only=True)
+@record(kw_only=True)
 class Stock(Valued):
     formula: str = "0"
     """The initial value."""
@@ -135,7 +136,7 @@ class Stock(Valued):
     belt: Belt = field(default=Belt())
 
 
-@dataclass(frozen=True, kw_only=True)
+@record(kw_only=True)
 class Flow(Valued, Connector):
     formula: str = "0"
     """The rate."""
@@ -144,7 +145,7 @@ class Flow(Valued, Connector):
     """Where it leaks from a conveyor. Its formula is then the fraction that leaks."""
 
 
-@dataclass(frozen=True, kw_only=True)
+@record(kw_only=True)
 class Converter(Valued):
     points: Points = ()
     input: str | None = None
@@ -152,14 +153,14 @@ class Converter(Valued):
     linear: bool = True
 
 
-@dataclass(frozen=True, kw_only=True)
+@record(kw_only=True)
 class State(Primitive):
     formula: str = "false"
     """Whether it starts active."""
     residency: str = "0"
 
 
-@dataclass(frozen=True, kw_only=True)
+@record(kw_only=True)
 class Transition(Primitive, Connector):
     trigger: Trigger = "timeout"
     formula: str = "0"
@@ -168,7 +169,7 @@ class Transition(Primitive, Connector):
     recalculate: bool = False
 
 
-@dataclass(frozen=True, kw_only=True)
+@record(kw_only=True)
 class Action(Primitive):
     trigger: Trigger = "timeout"
     formula: str = "0"
@@ -178,7 +179,7 @@ class Action(Primitive):
     recalculate: bool = False
 
 
-@dataclass(frozen=True, kw_only=True)
+@record(kw_only=True)
 class Agents(Primitive):
     """A population, each of whose members has its own copy of what an agent folder holds."""
 

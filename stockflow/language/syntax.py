@@ -1,33 +1,34 @@
 """The syntax tree of a formula. Every node knows its place in the text."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from stockflow.errors import Span
+from stockflow.records import record
 
 UnitFactors = tuple[tuple[str, float], ...]
 """Units as written: each name, in lower case, with its exponent."""
 
 
-@dataclass(frozen=True, slots=True)
+@record(slots=True)
 class Node:
     span: Span
 
 
-@dataclass(frozen=True, slots=True)
+@record(slots=True)
 class Literal(Node):
     value: Any
     """A number, a string or a boolean. The plan also puts ready-made functions here."""
 
 
-@dataclass(frozen=True, slots=True)
+@record(slots=True)
 class Name(Node):
     text: str
     key: str
 
 
-@dataclass(frozen=True, slots=True)
+@record(slots=True)
 class Reference(Node):
     """`[Name]`, or `[[Name]]` for a conveyor's total."""
 
@@ -35,7 +36,7 @@ class Reference(Node):
     total: bool = False
 
 
-@dataclass(frozen=True, slots=True)
+@record(slots=True)
 class Placeholder(Reference):
     """A reference in a tree that several formulas share.
 
@@ -43,7 +44,7 @@ class Placeholder(Reference):
     """
 
 
-@dataclass(frozen=True, slots=True)
+@record(slots=True)
 class Unary(Node):
     operator: str
     operand: Node
@@ -54,7 +55,7 @@ class Operand(NamedTuple):
     node: Node
 
 
-@dataclass(frozen=True, slots=True)
+@record(slots=True)
 class Chain(Node):
     """Operators applied from left to right. It is flat, so that a long sum is not a deep tree."""
 
@@ -62,39 +63,39 @@ class Chain(Node):
     rest: tuple[Operand, ...]
 
 
-@dataclass(frozen=True, slots=True)
+@record(slots=True)
 class Range(Node):
     start: Node
     step: Node | None
     stop: Node
 
 
-@dataclass(frozen=True, slots=True)
+@record(slots=True)
 class VectorLiteral(Node):
     items: tuple[Node, ...]
     keys: tuple[str, ...] | None
 
 
-@dataclass(frozen=True, slots=True)
+@record(slots=True)
 class Numbers(Node):
     """A vector of plain numbers. Only the plan's trees have these, as they have placeholders."""
 
     values: tuple[float, ...]
 
 
-@dataclass(frozen=True, slots=True)
+@record(slots=True)
 class UnitLiteral(Node):
     amount: Node
     factors: UnitFactors
 
 
-@dataclass(frozen=True, slots=True)
+@record(slots=True)
 class Call(Node):
     callee: Node
     arguments: tuple[Node, ...]
 
 
-@dataclass(frozen=True, slots=True)
+@record(slots=True)
 class Select(Node):
     """`v{a, b}`, and `v.key` too. The selector `*` is the string "*"."""
 
@@ -102,7 +103,7 @@ class Select(Node):
     selectors: tuple[Node, ...]
 
 
-@dataclass(frozen=True, slots=True)
+@record(slots=True)
 class Function(Node):
     name: Name | None
     """None where the function is a value, not a definition."""
@@ -111,24 +112,24 @@ class Function(Node):
     body: Node
 
 
-@dataclass(frozen=True, slots=True)
+@record(slots=True)
 class New(Node):
     base: Name
     arguments: tuple[Node, ...]
 
 
-@dataclass(frozen=True, slots=True)
+@record(slots=True)
 class Assign(Node):
     targets: tuple[Node, ...]
     value: Node
 
 
-@dataclass(frozen=True, slots=True)
+@record(slots=True)
 class Block(Node):
     statements: tuple[Node, ...]
 
 
-@dataclass(frozen=True, slots=True)
+@record(slots=True)
 class If(Node):
     """`else if` is an `If` in `otherwise`."""
 
@@ -137,13 +138,13 @@ class If(Node):
     otherwise: Node
 
 
-@dataclass(frozen=True, slots=True)
+@record(slots=True)
 class While(Node):
     condition: Node
     body: Node
 
 
-@dataclass(frozen=True, slots=True)
+@record(slots=True)
 class For(Node):
     counter: Name
     start: Node
@@ -152,26 +153,26 @@ class For(Node):
     body: Node
 
 
-@dataclass(frozen=True, slots=True)
+@record(slots=True)
 class ForIn(Node):
     item: Name
     vector: Node
     body: Node
 
 
-@dataclass(frozen=True, slots=True)
+@record(slots=True)
 class Try(Node):
     body: Node
     error: Name
     handler: Node
 
 
-@dataclass(frozen=True, slots=True)
+@record(slots=True)
 class Return(Node):
     value: Node
 
 
-@dataclass(frozen=True, slots=True)
+@record(slots=True)
 class Throw(Node):
     value: Node
 

@@ -15,6 +15,7 @@ from stockflow.language.terms import Number
 from stockflow.language.units import Unit, UnitSystem
 from stockflow.language.values import Value
 from stockflow.limits import Limits
+from stockflow.records import record
 
 Role = Literal["variable", "stock", "flow", "state", "trigger", "population", "argument"]
 
@@ -35,7 +36,7 @@ class PlanRuntime(Runtime):
 Rule = Callable[[PlanRuntime, Value], Value]
 
 
-@dataclass(frozen=True, slots=True)
+@record(slots=True)
 class SourceLocation:
     """The file, primitive and formula that an error message names."""
 
@@ -56,7 +57,7 @@ class SourceLocation:
         )
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@record(slots=True, kw_only=True)
 class Node:
     """A primitive, or a hidden stock or flow that stands behind a smooth, a delay or a conveyor."""
 
@@ -96,7 +97,7 @@ class Node:
     frozen: bool = False
 
 
-@dataclass(frozen=True, slots=True)
+@record(slots=True)
 class Transfer:
     """What a flow moves. A factor turns its rate, times a span of time, into that stock's units."""
 
