@@ -4,7 +4,6 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from functools import partial
 
 from stockflow.errors import Fault, StockflowError, UnsupportedError
@@ -81,8 +80,7 @@ class Assembly:
         for index in indices(symbol.axes):
             bound = tuple(zip(symbol.axes, index, strict=True))
             where = ", ".join(axis.dimension.elements[at - 1] for axis, at in bound)
-            piece = replace(
-                symbol,
+            piece = symbol.but(
                 label=f"{symbol.label} ({where})",
                 kind="stock" if symbol.kind == "stock" else "aux",
                 axes=(),
@@ -152,7 +150,7 @@ class Assembly:
                 Name((canonical(axis.dimension.name),)) if axis.dimension in own else Wildcard()
                 for axis in named.axes
             )
-            node = call("sum", replace(node, subscripts=subscripts))
+            node = call("sum", node.at(subscripts))
         for part in self.translator.pieces.get(stock, {(): stock}).values():
             direction = "into" if end == "target" else "out of"
             flow = Symbol(

@@ -1,8 +1,12 @@
-"""What a model file declares, as plain data: dimensions, models, macros and their variables."""
+"""What a model file declares, as plain data: dimensions, models, macros and their variables.
+
+None of it changes once it is made. This package has no dataclasses, because every first read of a
+file would wait for Python to generate their methods.
+"""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from functools import cached_property
+from types import MappingProxyType
 from typing import NamedTuple
 
 from stockflow.formats.translate.dialects import STANDARD, Dialect
@@ -18,13 +22,11 @@ ElementIndex = tuple[int, ...]
 """One element of an array: its position along each dimension, counted from 1."""
 
 
-@dataclass(frozen=True, eq=False)
 class Dimension:
     """A named list of array elements."""
 
-    name: str
-    elements: tuple[str, ...]
-    numbered: bool = False
+    def __init__(self, name: str, elements: tuple[str, ...], numbered: bool = False) -> None:
+        self.name, self.elements, self.numbered = name, elements, numbered
 
     @cached_property
     def positions(self) -> dict[str, int]:
@@ -62,8 +64,7 @@ class Conveyor(NamedTuple):
     belt: Belt
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Declaration:
+class Declaration(NamedTuple):
     """One variable, as its file declares it."""
 
     kind: str
@@ -72,9 +73,9 @@ class Declaration:
     note: str = ""
     slider: Slider | None = None
     dimensions: tuple[Dimension, ...] = ()
-    equation: Equation = field(default=Equation())
+    equation: Equation = Equation()
     """For every element that is not among `elements`."""
-    elements: Mapping[ElementIndex, Equation] = field(default_factory=dict)
+    elements: Mapping[ElementIndex, Equation] = MappingProxyType({})
     inflows: tuple[Expression, ...] = ()
     outflows: tuple[Expression, ...] = ()
     """In order of priority."""
@@ -96,25 +97,32 @@ class Module(NamedTuple):
     dimensions: tuple[Dimension, ...] = ()
 
 
-@dataclass(frozen=True, eq=False)
 class Body:
     """The contents of a model or a macro."""
 
-    name: str
-    variables: tuple[Declaration, ...]
-    modules: tuple[Module, ...]
-    resource: str = ""
+    def __init__(
+        self,
+        name: str,
+        variables: tuple[Declaration, ...],
+        modules: tuple[Module, ...],
+        resource: str = "",
+    ) -> None:
+        self.name, self.variables, self.modules, self.resource = name, variables, modules, resource
 
 
-@dataclass(frozen=True, eq=False)
 class Macro:
     """A user-defined function, which may have variables of its own."""
 
-    body: Body
-    parameters: tuple[str, ...]
-    defaults: tuple[Expression | None, ...]
-    result: Equation
-    namespace: str = "user"
+    def __init__(
+        self,
+        body: Body,
+        parameters: tuple[str, ...],
+        defaults: tuple[Expression | None, ...],
+        result: Equation,
+        namespace: str = "user",
+    ) -> None:
+        self.body, self.parameters, self.defaults = body, parameters, defaults
+        self.result, self.namespace = result, namespace
 
     @property
     def required(self) -> int:

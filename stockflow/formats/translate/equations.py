@@ -1,11 +1,11 @@
-"""Parses an XMILE equation to its syntax tree."""
+"""The syntax tree of an equation, and its parser: what all dialects share, and XMILE's own."""
 
 import math
 import re
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Mapping
 from functools import cache
-from typing import NamedTuple, NoReturn
+from operator import attrgetter
+from typing import Any, ClassVar, NoReturn, TypeVar
 
 from stockflow.errors import Span
 from stockflow.formats.translate.names import canonical, shown
@@ -19,67 +19,103 @@ class EquationError(Exception):
 
 
 class Expression:
+    """A node of the tree. It is never changed, and equals any other with the same fields.
+
+    These are no dataclasses, since defining those takes longer than reading a small model.
+    """
+
     __slots__ = ()
+    _fields: ClassVar[Callable[[Any], object]]
+
+    def __init_subclass__(cls) -> None:
+        cls._fields = attrgetter(*vars(cls)["__match_args__"])
+
+    def __eq__(self, other: object) -> bool:
+        fields = type(self)._fields
+        return type(other) is type(self) and fields(self) == fields(other)
+
+    def __hash__(self) -> int:
+        return hash(type(self)._fields(self))
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({type(self)._fields(self)!r})"
 
 
-@dataclass(frozen=True, slots=True)
 class Number(Expression):
-    value: float
+    __slots__ = __match_args__ = ("value",)
+
+    def __init__(self, value: float) -> None:
+        self.value = value
 
 
-@dataclass(frozen=True, slots=True)
 class Name(Expression):
-    path: tuple[str, ...]
-    """The canonical names between its dots. The first is empty after a leading dot."""
-    subscripts: tuple[Expression, ...] | None = None
-    transposed: bool = False
-    span: Span | None = None
+    """`path` has the canonical names between its dots. The first is empty after a leading dot."""
 
-    @property
-    def key(self) -> str:
-        return ".".join(self.path)
+    __match_args__ = ("path", "subscripts", "transposed", "span")
+    __slots__ = (*__match_args__, "key")
+
+    def __init__(
+        self,
+        path: tuple[str, ...],
+        subscripts: tuple[Expression, ...] | None = None,
+        transposed: bool = False,
+        span: Span | None = None,
+    ) -> None:
+        self.path, self.subscripts, self.transposed = path, subscripts, transposed
+        self.span, self.key = span, ".".join(path)
+
+    def at(self, subscripts: tuple[Expression, ...] | None) -> "Name":
+        return Name(self.path, subscripts, self.transposed, self.span)
 
 
-@dataclass(frozen=True, slots=True)
 class Call(Expression):
-    name: Name
-    arguments: tuple[Expression, ...]
+    __slots__ = __match_args__ = ("name", "arguments")
+
+    def __init__(self, name: Name, arguments: tuple[Expression, ...]) -> None:
+        self.name, self.arguments = name, arguments
 
 
-@dataclass(frozen=True, slots=True)
 class Unary(Expression):
-    operator: str
-    operand: Expression
+    __slots__ = __match_args__ = ("operator", "operand")
+
+    def __init__(self, operator: str, operand: Expression) -> None:
+        self.operator, self.operand = operator, operand
 
 
-@dataclass(frozen=True, slots=True)
 class Chain(Expression):
     """Operators applied from left to right. It is flat, so that a long sum is not a deep tree."""
 
-    operands: tuple[Expression, ...]
-    operators: tuple[str, ...]
+    __slots__ = __match_args__ = ("operands", "operators")
+
+    def __init__(self, operands: tuple[Expression, ...], operators: tuple[str, ...]) -> None:
+        self.operands, self.operators = operands, operators
 
 
-@dataclass(frozen=True, slots=True)
 class Wildcard(Expression):
     """The subscript `*`, or `*:Part` for the elements of another dimension."""
 
-    dimension: str | None = None
+    __slots__ = __match_args__ = ("dimension",)
+
+    def __init__(self, dimension: str | None = None) -> None:
+        self.dimension = dimension
 
 
-@dataclass(frozen=True, slots=True)
 class Between(Expression):
     """The subscript `first:last`."""
 
-    first: Expression
-    last: Expression
+    __slots__ = __match_args__ = ("first", "last")
+
+    def __init__(self, first: Expression, last: Expression) -> None:
+        self.first, self.last = first, last
 
 
-@dataclass(frozen=True, slots=True)
 class Position(Expression):
     """The subscript `@2`: the second dimension of the variable being defined."""
 
-    number: int
+    __slots__ = __match_args__ = ("number",)
+
+    def __init__(self, number: int) -> None:
+        self.number = number
 
 
 IF = "if then else"
@@ -87,28 +123,24 @@ _LEVELS = {
     "or": 1, "and": 2, "=": 3, "<>": 3, "<": 4, "<=": 4, ">": 4, ">=": 4,
     "+": 5, "-": 5, "*": 7, "/": 7, "//": 7, "mod": 7,
 }  # fmt: skip
-_WORDS = frozenset({"if", "then", "else", "and", "or", "not", "mod"})
-_SPELLINGS = {"==": "=", "!=": "<>", "&": "and", "&&": "and", "|": "or", "||": "or", "%": "mod"}
+_LOOSE_MOD_LEVELS = _LEVELS | {"mod": 6}
+_SPELLINGS = {
+    **{word: word for word in ("if", "then", "else", "and", "or", "not", "mod")},
+    "==": "=", "!=": "<>", "&": "and", "&&": "and", "|": "or", "||": "or", "%": "mod",
+}  # fmt: skip
 _LETTER = r"[^\s\x00-#%-/:-@\[-^`{-\x7f]"
 _PART = rf'"(?:[^"\\]|\\.)*+"|(?:{_LETTER}|\\n)(?:{_LETTER}|\\n|[\'\xa0\\]++(?={_LETTER}))*+'
 _TOKEN = re.compile(
     rf"""(?:\s++|\{{[^}}]*+\}})*+
     (?:(?P<number>(?>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?))
       |(?P<name>\.?(?:{_PART})(?:\.(?:{_PART}))*+)
-      |(?P<word>:(?i:and|or|not):)
+      |(?P<keyword>:(?i:and|or|not):)
       |(?P<symbol><=|>=|<>|==|!=|&&|\|\||//|\.\*|[-+*/^%=<>()\[\],;:'@!&|])
       |(?P<stray>.)
       |\Z)""",
     re.VERBOSE | re.DOTALL,
 )
-_PLAIN_NUMBER = re.compile(r"[0-9]{1,20}(?:\.[0-9]*)?")
-_PARTS = re.compile(_PART, re.DOTALL)
-
-
-class _Token(NamedTuple):
-    kind: str
-    text: str
-    span: Span
+_Item = TypeVar("_Item")
 
 
 def call(function: str, *arguments: Expression) -> Call:
@@ -117,18 +149,20 @@ def call(function: str, *arguments: Expression) -> Call:
 
 def path_of(text: str) -> tuple[str, ...]:
     """The parts of a name that may be qualified, such as `module."my variable"`."""
-    parts = re.findall(r'(?:"(?:[^"\\]|\\.)*+"|[^."]|")++', text := text.strip())
+    if "." not in (text := text.strip()):
+        return (canonical(shown(text)),) if text else ()
+    parts = re.findall(r'(?:"(?:[^"\\]|\\.)*+"|[^."]|")++', text)
     return ("",) * text.startswith(".") + tuple(canonical(shown(part)) for part in parts)
 
 
 def parse_equation(text: str, limits: Limits, loose_mod: bool = False) -> list[Expression]:
     """The expression in `text`: none if it is blank, and several if it lists an array's values."""
-    if _PLAIN_NUMBER.fullmatch(text):
+    if len(text) <= 20 and text.isascii() and text.replace(".", "", 1).isdigit():
         return [Number(float(text))]
-    parser, found = _Parser(text, limits, _LEVELS | {"mod": 6} if loose_mod else _LEVELS), []
-    while parser.token.kind != "end":
+    parser, found = _XmileParser(text, limits, _LOOSE_MOD_LEVELS if loose_mod else _LEVELS), []
+    while parser.kind != "end":
         found.append(parser.expression())
-        if not (parser.accept(",") or parser.accept(";") or parser.token.kind == "end"):
+        if not (parser.kind == "end" or parser.accept(",") or parser.accept(";")):
             parser.expected("an operator")
     return found
 
@@ -182,113 +216,180 @@ def with_names(node: Expression, change: Callable[[Name], Expression]) -> Expres
     return rebuilt(node, lambda part: with_names(part, change))
 
 
-def _tokens(text: str) -> Iterator[_Token]:
-    for found in _TOKEN.finditer(text):
-        if (kind := found.lastgroup) is None:
-            break
-        word, span = found[kind], found.span(kind)
-        if kind == "stray":
-            opened = {'"': 'this name has no closing "', "{": "this comment has no closing }"}
-            raise EquationError(opened.get(word, f"{word!r} has no meaning in an equation"), span)
+class Parser:
+    """A cursor over an equation's tokens, and the operators that every dialect has."""
+
+    pattern: ClassVar[re.Pattern[str]]
+    """Matches one token. A "keyword" stands between colons, and a "stray" is a fault."""
+    spellings: ClassVar[Mapping[str, str]] = {}
+    """The kinds of the tokens, in lower case, that their groups in `pattern` do not tell."""
+
+    def __init__(self, equation: str, limits: Limits, levels: Mapping[str, int]) -> None:
+        self.equation, self.limits, self._levels, self._depth = equation, limits, levels, 0
+        self.kind = self.text = ""
+        """Of the present token. The kind of a symbol or a keyword is that word itself."""
+        self.seek(0)
+
+    def seek(self, start: int) -> None:
+        self._matches = self.pattern.finditer(self.equation, start)
+        self.take()
+
+    def take(self) -> str:
+        """Moves on by one token, and gives the text of the one that it leaves."""
+        taken = self.text
+        self._match = match = next(self._matches, None)
+        if match is None or (kind := match.lastgroup) is None:
+            self.kind, self.text = "end", ""
+            return taken
+        self.text = text = match[kind]
         if kind == "symbol":
-            kind = _SPELLINGS.get(word, word)
-        elif kind == "word" or word.lower() in _WORDS:
-            kind = word.lower().strip(":")
-        yield _Token(kind, word, span)
-    yield _Token("end", "", (len(text), len(text) + 1))
+            kind = self.spellings.get(text, text)
+        elif kind == "name":
+            kind = self.spellings.get(text.lower(), kind)
+        elif kind == "keyword":
+            kind = canonical(text.strip(":"))
+        elif kind == "stray":
+            raise EquationError(self.why_stray(text), self.span)
+        self.kind = kind
+        return taken
 
+    @property
+    def span(self) -> Span:
+        if self._match and (group := self._match.lastgroup):
+            return self._match.span(group)
+        return len(self.equation), len(self.equation) + 1
 
-class _Parser:
-    def __init__(self, text: str, limits: Limits, levels: dict[str, int]) -> None:
-        self._levels = levels
-        self._tokens, self._limits, self._depth = _tokens(text), limits, 0
-        self.token = next(self._tokens)
-
-    def take(self) -> _Token:
-        token, self.token = self.token, next(self._tokens, self.token)
-        return token
+    def peek(self, distance: int) -> str:
+        """The kind of the token that is `distance` further on."""
+        state = self.kind, self.text, self._match
+        if self.kind == "end":
+            return "end"
+        matches, self._matches = self._matches, self.pattern.finditer(self.equation, self.span[1])
+        for _ in range(distance):
+            self.take()
+        found, self._matches = self.kind, matches
+        self.kind, self.text, self._match = state
+        return found
 
     def accept(self, kind: str) -> bool:
-        return self.token.kind == kind and bool(self.take())
+        if found := self.kind == kind:
+            self.take()
+        return found
 
-    def expect(self, kind: str, what: str) -> _Token:
-        return self.take() if self.token.kind == kind else self.expected(what)
+    def expect(self, kind: str, what: str = "") -> str:
+        return self.take() if self.kind == kind else self.expected(what or kind)
 
     def expected(self, what: str) -> NoReturn:
-        found = "the equation ends" if self.token.kind == "end" else f"found {self.token.text:.30}"
-        raise EquationError(f"expected {what}, but {found}", self.token.span)
+        found = "the equation ends" if self.kind == "end" else f"found {self.text:.30}"
+        raise EquationError(f"expected {what}, but {found}", self.span)
+
+    def listed(self, item: Callable[[], _Item]) -> tuple[_Item, ...]:
+        items = [item()]
+        while self.kind == ",":
+            self.take()
+            items.append(item())
+        return tuple(items)
+
+    def enclosed(self, item: Callable[[], _Item], end: str) -> tuple[_Item, ...]:
+        """The items, if any, between the present bracket and `end`."""
+        self.take()
+        items = () if self.kind == end else self.listed(item)
+        self.expect(end, f"a comma or {end}")
+        return items
 
     def expression(self, loosest: int = 1) -> Expression:
-        node = self.signed()
-        while (level := self._levels.get(self.token.kind, 0)) >= loosest:
+        node, levels = self.operand(), self._levels
+        while (level := levels.get(self.kind, 0)) >= loosest:
             operands, operators = [node], []
-            while self._levels.get(self.token.kind) == level:
-                operators.append(self.take().kind)
+            while levels.get(self.kind) == level:
+                operators.append(self.kind)
+                self.take()
                 operands.append(self.expression(level + 1))
             node = Chain(tuple(operands), tuple(operators))
         return node
 
-    def signed(self) -> Expression:
+    def operand(self) -> Expression:
         self._depth += 1
-        if self._depth > self._limits.nesting:
-            message = f"this equation goes {self._limits.refusal('nesting')}"
-            raise EquationError(message, self.token.span)
-        if self.token.kind in ("+", "-", "not"):
-            operator, node = self.take().kind, self.signed()
-            node = node if operator == "+" else Unary(operator, node)
+        if self._depth > self.limits.nesting:
+            raise EquationError(f"this equation goes {self.limits.refusal('nesting')}", self.span)
+        if (operator := self.kind) in ("+", "-", "not"):
+            self.take()
+            node = self.prefixed(operator)
         else:
             node = self.atom()
-            if self.accept("'"):
-                node = with_names(node, lambda name: replace(name, transposed=not name.transposed))
-            if self.accept("^"):
-                node = Chain((node, self.signed()), ("^",))
+            if self.kind == "'":
+                self.take()
+                node = with_names(node, _transposed)
+            if self.kind == "^":
+                self.take()
+                node = Chain((node, self.operand()), ("^",))
         self._depth -= 1
         return node
 
+    def prefixed(self, operator: str) -> Expression:
+        """What follows a sign or a `not`, with that `operator` applied."""
+        return self.operand() if operator == "+" else Unary(operator, self.operand())
+
     def atom(self) -> Expression:
-        if self.token.kind == "number":
-            if not math.isfinite(value := float(self.token.text)):
-                raise EquationError("this number is too large", self.token.span)
+        raise NotImplementedError
+
+    def why_stray(self, character: str) -> str:
+        raise NotImplementedError
+
+
+def _transposed(name: Name) -> Name:
+    return Name(name.path, name.subscripts, not name.transposed, name.span)
+
+
+class _XmileParser(Parser):
+    pattern, spellings = _TOKEN, _SPELLINGS
+
+    def why_stray(self, character: str) -> str:
+        opened = {'"': 'this name has no closing "', "{": "this comment has no closing }"}
+        return opened.get(character, f"{character!r} has no meaning in an equation")
+
+    def atom(self) -> Expression:
+        if self.kind in ("name", "mod"):
+            return self.named()
+        if self.kind == "number":
+            if not math.isfinite(value := float(self.text)):
+                raise EquationError("this number is too large", self.span)
             self.take()
             return Number(value)
         if self.accept("("):
             inner = self.expression()
             self.expect(")", "an operator or )")
             return inner
-        if self.accept("if"):
-            test = self.expression()
-            self.expect("then", "THEN")
-            then = self.expression()
-            self.expect("else", "ELSE")
-            return call(IF, test, then, self.expression())
-        _, text, span = self.take() if self.token.kind == "mod" else self.expect("name", "a value")
+        self.expect("if", "a value")
+        test = self.expression()
+        self.expect("then", "THEN")
+        then = self.expression()
+        self.expect("else", "ELSE")
+        return call(IF, test, then, self.expression())
+
+    def named(self) -> Expression:
+        span, text = self.span, self.take()
         path: tuple[str, ...] = (canonical(shown(text)),)
         if "." in text:
-            parts = (canonical(shown(part)) for part in _PARTS.findall(text))
+            parts = (canonical(shown(part)) for part in re.findall(_PART, text, re.DOTALL))
             path = ("",) * (text[0] == ".") + tuple(parts)
-        subscripts = self.listed(self.subscript, "]") if self.accept("[") else None
-        name = Name(path, subscripts, span=span)
-        if subscripts and self.token.kind == "name" and self.token.text[0] == ".":
-            inner = self.atom()  # as in Module[north].variable
+        subscripts = self.enclosed(self.subscript, "]") if self.kind == "[" else None
+        if subscripts and self.kind == "name" and self.text[0] == ".":
+            inner = self.named()  # as in Module[north].variable
             if not isinstance(inner, Name):
                 raise EquationError("an element of a module must name a variable", span)
             return Name(path + inner.path[1:], subscripts + (inner.subscripts or ()), span=span)
-        return Call(name, self.listed(self.expression, ")")) if self.accept("(") else name
-
-    def listed(self, item: Callable[[], Expression], end: str) -> tuple[Expression, ...]:
-        items = [] if self.token.kind == end else [item()]
-        while self.accept(","):
-            items.append(item())
-        self.expect(end, f"a comma or {end}")
-        return tuple(items)
+        name = Name(path, subscripts, False, span)
+        return Call(name, self.enclosed(self.expression, ")")) if self.kind == "(" else name
 
     def subscript(self) -> Expression:
         if self.accept("*"):
-            part = self.expect("name", "a dimension").text if self.accept(":") else None
+            part = self.expect("name", "a dimension") if self.accept(":") else None
             return Wildcard(part and canonical(shown(part)))
         if self.accept("@"):
-            return Position(int(min(float(self.expect("number", "a number").text), 1e9)))
+            return Position(int(min(float(self.expect("number", "a number")), 1e9)))
         first = self.expression()
-        if isinstance(first, Name) and (self.accept(".*") or self.accept("!")):
+        if isinstance(first, Name) and self.kind in (".*", "!"):
+            self.take()
             return Wildcard(first.key)
         return Between(first, self.expression()) if self.accept(":") else first

@@ -1,7 +1,5 @@
 """Translates calls of a file's own macros."""
 
-from dataclasses import replace
-
 from stockflow.formats.translate.code import Code, applied, as_number
 from stockflow.formats.translate.declarations import Body, Equation, Macro
 from stockflow.formats.translate.equations import (
@@ -91,7 +89,7 @@ def _written_out(macro: Macro, given: dict[str, Expression], node: Call) -> Expr
     def argument(name: Name) -> Expression:
         written = [with_names(part, argument) for part in name.subscripts or ()]
         if name.key not in given:
-            return replace(name, subscripts=tuple(written) or None, span=node.name.span)
+            return Name(name.path, tuple(written) or None, name.transposed, node.name.span)
         if not written:
             return given[name.key]
         array = given[name.key]
@@ -99,9 +97,7 @@ def _written_out(macro: Macro, given: dict[str, Expression], node: Call) -> Expr
         if not isinstance(array, Name) or list(slots).count(Wildcard()) != len(written):
             message = f"the macro {macro.body.name} needs an array of {len(written)} dimensions"
             raise EquationError(message, node.name.span)
-        return replace(
-            array, subscripts=tuple(written.pop(0) if s == Wildcard() else s for s in slots)
-        )
+        return array.at(tuple(written.pop(0) if s == Wildcard() else s for s in slots))
 
     return with_names(tree, argument)
 

@@ -3,7 +3,6 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from typing import Any
 
 from stockflow import graph as g
@@ -13,23 +12,24 @@ from stockflow.formats.translate.scopes import Scope, Symbol
 from stockflow.graph.items import helper_note
 
 _ABOVE, _BELOW = g.Style(label_position="top"), g.Style(label_position="bottom")
+_NOT_FINITE = r"\(-?[01] / 0\)"
 
 
-@dataclass
 class Drawing:
     """Where the file's views put each symbol, in our pixels."""
 
-    boxes: dict[Symbol, g.Box] = field(default_factory=dict)
-    pipes: dict[Symbol, list[g.Point]] = field(default_factory=dict)
-    aliases: list[tuple[Symbol, g.Box, list[Symbol]]] = field(default_factory=list)
-    """Each with its original, and those that read the original through it."""
-    texts: list[tuple[str, g.Box]] = field(default_factory=list)
-    sources: dict[str, list[tuple[Scope, int, int]]] = field(default_factory=dict)
-    """For "alias" and "text_box", where each came from: its scope, view and place in that view."""
-    named_above: set[Symbol] = field(default_factory=set)
-    shifts: dict[Scope, list[float]] = field(default_factory=dict)
-    """How far down each of a scope's views was moved."""
-    bottom: float = 0.0
+    def __init__(self) -> None:
+        self.boxes: dict[Symbol, g.Box] = {}
+        self.pipes: dict[Symbol, list[g.Point]] = {}
+        self.aliases: list[tuple[Symbol, g.Box, list[Symbol]]] = []
+        """Each with its original, and those that read the original through it."""
+        self.texts: list[tuple[str, g.Box]] = []
+        self.sources: dict[str, list[tuple[Scope, int, int]]] = {}
+        """For "alias" and "text_box", the scope, view and place in it that each came from."""
+        self.named_above: set[Symbol] = set()
+        self.shifts: dict[Scope, list[float]] = {}
+        """How far down each of a scope's views was moved."""
+        self.bottom = 0.0
 
 
 def elements_of(
@@ -83,7 +83,7 @@ class _Structure:
     def __init__(self, assembly: Assembly, ids: dict[Symbol, str]) -> None:
         self._translator, self._ids = assembly.translator, ids
         self._unbounded: set[Symbol] = set()
-        pending = [s for s in ids if re.search(r"\(-?[01] / 0\)", s.formula)]
+        pending = [s for s in ids if " / 0)" in s.formula and re.search(_NOT_FINITE, s.formula)]
         readers = defaultdict(list)
         for symbol in ids if pending else ():
             for other in symbol.reads:

@@ -1,8 +1,8 @@
 """The symbol table: each module instance gets a scope of its own variables, for name look-up."""
 
+import copy
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
 from itertools import product
 from typing import Literal
 
@@ -26,14 +26,14 @@ Use = Literal["now", "initial", "past"]
 """When a value is needed: in the same instant, only at the start, or only from earlier steps."""
 
 _SYMBOL_COST = 5
+_NO_EQUATION, _PLAIN_BELT = Equation(), Belt()
 
 
-@dataclass(frozen=True, eq=False)
 class Axis:
     """A dimension, or some of its positions, that an equation runs over."""
 
-    dimension: Dimension
-    members: range | tuple[int, ...]
+    def __init__(self, dimension: Dimension, members: range | tuple[int, ...]) -> None:
+        self.dimension, self.members = dimension, members
 
     @staticmethod
     def along(dimension: Dimension) -> "Axis":
@@ -44,23 +44,24 @@ class Axis:
         return self.members == range(1, len(self.dimension) + 1)
 
 
-@dataclass(eq=False)
 class Scope:
     """One instance of a model or a macro."""
 
-    body: Body
-    prefix: str = ""
-    parent: "Scope | None" = None
-    module: Module | None = None
-    """None for the main model, and for a call of a macro."""
-    symbols: dict[str, "Symbol"] = field(default_factory=dict)
-    modules: dict[str, "Scope"] = field(default_factory=dict)
-
-    @property
-    def dimensions(self) -> tuple[Dimension, ...]:
+    def __init__(
+        self,
+        body: Body,
+        prefix: str = "",
+        parent: "Scope | None" = None,
+        module: Module | None = None,
+    ) -> None:
+        self.body, self.prefix, self.parent = body, prefix, parent
+        self.module = module
+        """None for the main model, and for a call of a macro."""
+        self.symbols: dict[str, Symbol] = {}
+        self.modules: dict[str, Scope] = {}
+        outer = parent.dimensions + module.dimensions if parent and module else ()
+        self.dimensions: tuple[Dimension, ...] = outer
         """Those of the arrayed modules that it is in, which each of its variables has first."""
-        outer = self.parent.dimensions if self.parent and self.module else ()
-        return outer + (self.module.dimensions if self.module else ())
 
     def family(self) -> Iterator["Scope"]:
         yield self
@@ -95,42 +96,58 @@ class Scope:
         return target, self.parent.find(path_of(source)) or self.inside(path_of(source))
 
 
-@dataclass(eq=False, kw_only=True)
 class Symbol:
     """What becomes one primitive: a variable of one instance, or a helper that another needs."""
 
-    label: str
-    kind: str
-    scope: Scope
-    axes: tuple[Axis, ...] = ()
-    equation: Equation = field(default=Equation())
-    elements: Mapping[ElementIndex, Equation] = field(default_factory=dict)
-    declared: Declaration | None = None
-    served: "Symbol | None" = None
-    """For a helper, the variable whose equation it is a part of."""
-    bound: tuple[tuple[Axis, int], ...] = ()
-    """For a helper of one element, where that element is."""
-    summed: tuple[Axis, ...] | None = None
-    """For a helper inside a SUM or the like, the axes of that sum."""
-    initial: bool = False
-    """Whether only its value at the start is asked for."""
-    unrolled: bool = False
-    """Whether it reads arrays element by element, since it is part of a circle of them."""
-    derived: bool = False
-    """Whether something other than its own equation defines it, as a connection does."""
-    non_negative: bool = False
-    source: "Symbol | None" = None
-    target: "Symbol | None" = None
-    flows: list["Symbol"] = field(default_factory=list)
-    """For a stock, in order of priority."""
-    driven: bool = False
-    """Whether it is a flow whose rate a conveyor sets."""
-    leak: Zone | None = None
-    belt: Belt = field(default=Belt())
-    formula: str = "0"
-    formulas: dict[str, str] = field(default_factory=dict)
-    """A conveyor's other formulas, by their fields in a `Stock`."""
-    reads: dict["Symbol", set[Use]] = field(default_factory=dict)
+    def __init__(
+        self,
+        *,
+        label: str,
+        kind: str,
+        scope: Scope,
+        axes: tuple[Axis, ...] = (),
+        equation: Equation = _NO_EQUATION,
+        elements: Mapping[ElementIndex, Equation] | None = None,
+        declared: Declaration | None = None,
+        served: "Symbol | None" = None,
+        bound: tuple[tuple[Axis, int], ...] = (),
+        summed: tuple[Axis, ...] | None = None,
+        initial: bool = False,
+        unrolled: bool = False,
+        non_negative: bool = False,
+    ) -> None:
+        self.label, self.kind, self.scope, self.axes = label, kind, scope, axes
+        self.equation, self.elements = equation, elements or {}
+        self.declared, self.non_negative = declared, non_negative
+        self.served = served
+        """For a helper, the variable whose equation it is a part of."""
+        self.bound = bound
+        """For a helper of one element, where that element is."""
+        self.summed = summed
+        """For a helper inside a SUM or the like, the axes of that sum."""
+        self.initial = initial
+        """Whether only its value at the start is asked for."""
+        self.unrolled = unrolled
+        """Whether it reads arrays element by element, since it is part of a circle of them."""
+        self.derived = False
+        """Whether something other than its own equation defines it, as a connection does."""
+        self.source: Symbol | None = None
+        self.target: Symbol | None = None
+        self.flows: list[Symbol] = []
+        """For a stock, in order of priority."""
+        self.driven = False
+        """Whether it is a flow whose rate a conveyor sets."""
+        self.leak: Zone | None = None
+        self.belt = _PLAIN_BELT
+        self.formula = "0"
+        self.formulas: dict[str, str] = {}
+        """A conveyor's other formulas, by their fields in a `Stock`."""
+        self.reads: dict[Symbol, set[Use]] = {}
+
+    def but(self, **changes: object) -> "Symbol":
+        other = copy.copy(self)
+        vars(other).update(changes)
+        return other
 
     @property
     def owner(self) -> "Symbol":
@@ -141,11 +158,13 @@ class Symbol:
         return [self.equation, *self.elements.values()]
 
 
-@dataclass(frozen=True, slots=True)
 class Known(Expression):
     """A reference that needs no looking up."""
 
-    symbol: Symbol
+    __slots__ = __match_args__ = ("symbol",)
+
+    def __init__(self, symbol: Symbol) -> None:
+        self.symbol = symbol
 
 
 class SymbolTable:

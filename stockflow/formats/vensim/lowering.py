@@ -6,8 +6,9 @@ An equation is kept whole, over its ranges, where the translator means the same 
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import product
+from typing import NamedTuple
 
 from stockflow.formats.translate.declarations import Declaration, Equation, Table
 from stockflow.formats.translate.equations import (
@@ -38,8 +39,7 @@ class NeedsElements(Exception):
     """This can only be said of one element at a time."""
 
 
-@dataclass(frozen=True)
-class Site:
+class Site(NamedTuple):
     """Where an expression stands."""
 
     array: Array
@@ -53,7 +53,7 @@ class Site:
             raise NeedsElements
 
     def binding(self, more: Mapping[str, str | None]) -> "Site":
-        return replace(self, bound={**self.bound, **more})
+        return Site(self.array, self.subscripts, {**self.bound, **more})
 
 
 def occurrences(subscripts: tuple[str, ...]) -> list[str]:
@@ -148,10 +148,10 @@ class Lowering:
         if array := self.arrays.get(key):
             if array.is_lookup:
                 raise EquationError("give this lookup its input, as in f(Time)", name.span)
-            return replace(name, subscripts=self._subscripts(array, name, site) or None)
+            return name.at(self._subscripts(array, name, site) or None)
         if self.outer and key.endswith("$"):
-            found = self.outer._named(replace(name, path=(key[:-1].strip(),)), site)
-            return replace(found, path=(found.key + "$",)) if isinstance(found, Name) else found
+            found = self.outer._named(_renamed(name, key[:-1].strip()), site)
+            return _renamed(found, found.key + "$") if isinstance(found, Name) else found
         if key in CLOCK:
             return call(CLOCK[key])
         if (within := key.removesuffix("!")) in self.ranges.dimensions:
@@ -210,7 +210,7 @@ class Lowering:
         name, arguments = node.name, node.arguments
         key, signature = name.key, (name.key, len(arguments))
         if (array := self.arrays.get(key)) and array.is_lookup and len(arguments) == 1:
-            curve = replace(name, subscripts=self._subscripts(array, name, site) or None)
+            curve = name.at(self._subscripts(array, name, site) or None)
             if any(isinstance(subscript, Wildcard) for subscript in curve.subscripts or ()):
                 raise NeedsElements
             return call("lookup", curve, self.lower(arguments[0], site))
@@ -260,6 +260,10 @@ class Lowering:
             raise NeedsElements
         terms = [self.lower(node, inner) for inner in self.sites(marked, site)]
         return call(function, *terms) if terms[1:] else terms[0]
+
+
+def _renamed(name: Name, key: str) -> Name:
+    return Name((key,), name.subscripts, span=name.span)
 
 
 def meant(meaning: str, *arguments: Expression) -> Expression:

@@ -1,6 +1,5 @@
 """The functions that take more than numbers: arrays, lookups, data, or a state of their own."""
 
-from dataclasses import replace
 from functools import partial
 
 from stockflow.formats.translate.declarations import Equation, Table
@@ -60,7 +59,7 @@ def _sample_if_true(lowering: Lowering, node: Call, site: Site) -> Expression:
     site.require_elements()
     itself = lowering.add(site, "SAMPLE IF TRUE", identity := object(), kind="aux")
     equation = sampled(lowering, node, site, itself)
-    lowering.added[identity] = replace(lowering.added[identity], equation=equation)
+    lowering.added[identity] = lowering.added[identity]._replace(equation=equation)
     return itself
 
 
@@ -198,7 +197,7 @@ class _Slice:
     def item(self, *last: str) -> Name:
         self._lowering.shapes.spend(1)
         keys = (*self.at[: -len(last)], *last)
-        return replace(self.name, subscripts=tuple(Name((key,)) for key in keys))
+        return self.name.at(tuple(Name((key,)) for key in keys))
 
     def vector(self) -> Call:
         return call("vector", *map(self.item, self.members(-1)))

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import replace
 from typing import NamedTuple
 
 from stockflow.errors import Fault
@@ -193,7 +192,7 @@ def _with_flows(
         inflows.append(
             lowering.add(site, "net flow", array, kind="flow", **_equations(array, rates))
         )
-    return replace(stock, inflows=tuple(inflows), outflows=tuple(outflows))
+    return stock._replace(inflows=tuple(inflows), outflows=tuple(outflows))
 
 
 def _total(terms: list[_Term]) -> Expression:

@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Callable, Container
-from dataclasses import replace
 from itertools import product
 
 from stockflow.errors import Fault, StockflowError
@@ -210,7 +209,7 @@ class DocumentReader:
         own = tuple(
             variable for variable in body.variables if canonical(variable.name) not in names
         )
-        body = replace(body, variables=own)
+        body = Body(body.name, own, body.modules, body.resource)
         defaults = [self._single(parameter.get("default", "")) for parameter in parameters]
         text = text_of(child(node, "eqn"))
         result = self._alone(text) or self._single(text)
