@@ -1,6 +1,5 @@
 """Gives a run to a back end. "auto" picks the one that should finish first."""
 
-import math
 import sys
 from collections.abc import Callable
 
@@ -22,6 +21,8 @@ _COMPILING_PASSES = 40
 """Formulas that are slow to evaluate are slow to trace: by about this many evaluations."""
 _AGENT_NODE, _COMPILING_AGENTS = 5e-6, 0.15
 _FIRST_STRETCH = 0.001
+_MOST_INTERPRETED = 20_000
+"""Passes over a model that take the interpreter as long as compiling it would."""
 _PATIENCE, _OFTEN = 2.5, 10
 """A second run compiles thoroughly. If that would try the patience, so many runs come first."""
 
@@ -47,20 +48,22 @@ def _auto(spec: RunSpec, seed: float) -> tuple[Outcome, str]:
             return run.finish(), "python"
     often = compiled.runs >= (1 if _compiling(compiled) < _PATIENCE else _OFTEN)
     try:
-        return native_runner(spec, math.inf if often else spec.clock.passes)(spec, seed), "native"
+        return native_runner(spec, hasty=not often)(spec, seed), "native"
     except UnsupportedError:
         return (run or PythonRun(spec, seed)).finish(), "python"
 
 
-def native_runner(spec: RunSpec, passes: float = math.inf) -> Runner:
-    """Compiles, as thoroughly as is worth while for so many `passes` over the model."""
+def native_runner(spec: RunSpec, hasty: bool = False) -> Runner:
+    """A `hasty` one interprets the traced model, unless compiling would pay within this run."""
     compiled = spec.compiled
     if compiled.plan.has_events:
         run = compiled.event_kernel(spec.clock).run
         return lambda spec, seed: thinned(run(spec, seed), spec.every)
-    kernel = compiled.kernel(
-        compiled.schedule(compiled.program(spec.clock, spec.numbers)), 1, passes
-    )
+    program = compiled.program(spec.clock, spec.numbers)
+    if hasty and spec.clock.passes * (compiled.runs + 1) < _MOST_INTERPRETED:
+        kernel = compiled.quick_kernel(program)
+    else:
+        kernel = compiled.kernel(compiled.schedule(program), 1)
     from stockflow.engine.native.running import launch_for
 
     return launch_for(kernel, spec).run

@@ -1,6 +1,5 @@
 """Caches what has been compiled from one plan: fast paths, traced programs and machine code."""
 
-import math
 import threading
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -61,6 +60,7 @@ class Compiled:
         self._programs: dict[Any, Program | UnsupportedError] = {}
         self._pinned: tuple[int, ...] = ()
         self._schedules: dict[Any, Schedule] = {}
+        self._interpreters: dict[int, Kernel] = {}
         self._event_kernels: dict[str, EventKernel | UnsupportedError] = {}
         self._lock = threading.RLock()
 
@@ -77,13 +77,17 @@ class Compiled:
 
     @property
     def has_machine_code(self) -> bool:
-        return bool(self._schedules or self._event_kernels)
+        return bool(self._schedules or self._interpreters or self._event_kernels)
 
-    @property
-    def is_settled(self) -> bool:
-        """Whether other numbers for its inputs would get the machine code that the last run did."""
-        kernels = (k for schedule in self._schedules.values() for k in schedule.kernels.values())
-        return not self._pinned and all(kernel.passes == math.inf for kernel in kernels)
+    def is_settled(self, clock: Clock) -> bool:
+        """After a native run: whether all later ones on this clock would get its machine code."""
+        if self.plan.has_events:
+            return True
+        return not self._pinned and self._single(self.program(clock, {})) is not None
+
+    def _single(self, program: Program) -> "Kernel | None":
+        schedule = self._schedules.get((id(program), None))
+        return schedule.kernels.get(1) if schedule else None
 
     def program(self, clock: Clock, numbers: Mapping[int, float]) -> Program:
         """Raises `UnsupportedError` with what keeps the plan off the native back end."""
@@ -129,15 +133,25 @@ class Compiled:
                 found = remember(self._schedules, key, Schedule(program, reduction))
         return found
 
-    def kernel(self, schedule: "Schedule", lanes: int, passes: float = math.inf) -> "Kernel":
-        """Machine code that is worth its making for so many `passes` over the model."""
-        kernel = schedule.kernels.get(lanes)
-        if kernel is None or kernel.passes < passes:
+    def kernel(self, schedule: "Schedule", lanes: int) -> "Kernel":
+        if lanes not in schedule.kernels:
             with self._lock, gc_paused(lasting=True):
+                from stockflow.engine.native.compiler import compiled
                 from stockflow.engine.native.kernel import Kernel
 
-                kernel = Kernel(schedule, self.plan.inputs, lanes, passes, kernel)
-                schedule.kernels[lanes] = kernel
+                build = compiled(schedule, lanes)
+                schedule.kernels[lanes] = Kernel(schedule.program, self.plan.inputs, build)
+        return schedule.kernels[lanes]
+
+    def quick_kernel(self, program: Program) -> "Kernel":
+        """The one-lane kernel if it has been compiled, and otherwise an interpreter."""
+        if (kernel := self._single(program) or self._interpreters.get(id(program))) is None:
+            with self._lock, gc_paused(lasting=True):
+                from stockflow.engine.native.interpreter import interpreted
+                from stockflow.engine.native.kernel import Kernel
+
+                kernel = Kernel(program, self.plan.inputs, interpreted(program))
+                remember(self._interpreters, id(program), kernel)
         return kernel
 
     def simulation(

@@ -234,7 +234,7 @@ class Simulator:
                     rerun = None
             if not rerun:
                 (series, time), backend = execute(spec, number, backend)
-                if request and backend == "native" and spec.compiled.is_settled:
+                if request and backend == "native" and spec.compiled.is_settled(spec.clock):
                     self._rerun = _Rerun(request, spec)
         except MemoryError:
             raise StockflowError(

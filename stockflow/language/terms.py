@@ -96,13 +96,24 @@ class Term:
     Arithmetic on a term records a new term. Asking for its value raises `NotKnownError`.
     """
 
-    __slots__ = ("depth", "detail", "key", "operands", "operation", "tape", "truth", "varies")
+    __slots__ = (
+        "depth",
+        "detail",
+        "key",
+        "number",
+        "operands",
+        "operation",
+        "tape",
+        "truth",
+        "varies",
+    )
 
     def __init__(self, tape: Tape, operation: Operation, operands: tuple[Any, ...]) -> None:
         self.tape, self.operation, self.operands = tape, operation, operands
-        tape.size += 1
-        self.key = (tape.size,)
-        """Its number, wrapped so that it equals no literal. Operands have lower numbers."""
+        self.number = tape.size = tape.size + 1
+        """Its operands have lower numbers."""
+        self.key = object()
+        """Stands for it where `==` must not record a term."""
         self.truth: bool = operation.truth
         self.varies = False
         """Whether it changes in the course of a run."""

@@ -11,7 +11,7 @@ import pytest
 
 import stockflow as sf
 from stockflow import fn
-from stockflow.engine.native import kernel
+from stockflow.engine.native import compiler, kernel
 from tests.tools.random_models import difference, outcome
 
 
@@ -72,7 +72,7 @@ def network(seed):
 
 @pytest.mark.parametrize("seed", range(20))
 def test_loops_over_look_alike_primitives_agree_at_any_register_width(seed, monkeypatch):
-    monkeypatch.setattr(kernel, "vector_width", lambda: (1, 2, 4, 8)[seed // 5])
+    monkeypatch.setattr(compiler, "vector_width", lambda: (1, 2, 4, 8)[seed // 5])
     native, python = (outcome(network(seed), backend) for backend in ("native", "python"))
     assert "series" in python
     assert difference(native, python, 1e-9) is None

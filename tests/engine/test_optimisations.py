@@ -187,7 +187,7 @@ def large(tmp_path_factory):
     return file
 
 
-def test_code_that_is_compiled_in_haste_gives_the_same_as_thorough_code(large, monkeypatch):
+def test_an_interpreted_first_run_gives_the_same_as_later_ones(large, monkeypatch):
     m = sf.load(large)
     expected = m.run(stop=1950, backend="python").to_pandas()
     monkeypatch.setattr(backends, "worth_compiling", lambda *_: True)

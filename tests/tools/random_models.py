@@ -7,16 +7,20 @@ The models stay clear only of that engine's bugs, which docs/differences.md list
 """
 
 import argparse
+import copy
 import json
 import math
 import random
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import stockflow as sf
 from stockflow import fn
+from stockflow.engine import backends
 from stockflow.formats import write_model
 
 SHAPES = {
@@ -355,9 +359,19 @@ def difference(ours, theirs, tolerance):
 def back_end_difference(model, native=None):
     """How the native outcome differs from the python one; None too where native declines."""
     python, native = outcome(model, "python"), native or outcome(model, "native")
-    if native and native.get("error") != python.get("error"):
-        return f"{python.get('error', 'runs')} | {native.get('error', 'runs')}"
-    return native and difference(python, native, 1e-9)
+    for other in (native, interpreted_outcome(model)) if native else ():
+        if other.get("error") != python.get("error"):
+            return f"{python.get('error', 'runs')} | {other.get('error', 'runs')}"
+        if found := difference(python, other, 1e-9):
+            return found
+    return None
+
+
+def interpreted_outcome(model):
+    """As the native back end makes a large model's first run."""
+    hasty = partial(backends.native_runner, hasty=True)
+    with mock.patch.object(backends, "native_runner", hasty):
+        return outcome(copy.deepcopy(model), "native")
 
 
 def recorded(reference, models, folder):

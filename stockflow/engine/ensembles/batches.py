@@ -223,9 +223,7 @@ def run_batch_native(
         if troubled.any():
             member, seed = batch.member(spec, int(np.argmax(troubled)))
             try:
-                run_native(
-                    spec.compiled.kernel(spec.compiled.schedule(program), 1, 0), member, seed
-                )
+                run_native(spec.compiled.quick_kernel(program), member, seed)
             except UnsupportedError:
                 if strict:
                     raise

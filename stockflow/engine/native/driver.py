@@ -11,9 +11,8 @@ from typing import NamedTuple
 
 from stockflow.engine.native.ir import Function, Register, integer, real
 from stockflow.engine.native.layout import ALIVE, FLAG_SLOTS, ROWS_DONE, STATUS
-from stockflow.engine.native.schedule import Schedule
-from stockflow.engine.native.segments import Target
-from stockflow.engine.trace.program import Uniform
+from stockflow.engine.native.operations import Target
+from stockflow.engine.trace.program import Flag, Uniform
 from stockflow.language import terms
 
 
@@ -61,17 +60,21 @@ FRAME = 16
 
 
 class Driver:
-    """`calls` names each phase's functions. With a "reduce" phase, only its result is recorded."""
+    """`calls` names each phase's functions. With a "reduce" phase, only its result is recorded.
+
+    `history` is where the table lists the slots that the history keeps.
+    """
 
     def __init__(
         self,
         module: dict[str, str],
         calls: Mapping[str, list[str]],
-        schedule: Schedule,
+        flags: list[Flag],
+        history: range,
         target: Target,
     ) -> None:
         self.f = f = Function("void @run(ptr %job, ptr %results)", module)
-        self.calls, self.flags, self.history = calls, schedule.flags, schedule.history
+        self.calls, self.flags, self.history = calls, flags, history
         self.lanes, self.copied = target.lanes, target.copied
         self.job = {}
         for number, field in enumerate(Job._fields):

@@ -13,8 +13,9 @@ from stockflow.engine.native.driver import ALIAS, FRAME, Driver
 from stockflow.engine.native.ir import Function, Register, integer, real
 from stockflow.engine.native.lookups import look_up_again, segment_of
 from stockflow.engine.native.machine import has_fma
+from stockflow.engine.native.operations import Target
 from stockflow.engine.native.schedule import Schedule
-from stockflow.engine.native.segments import Operands, SegmentWriter, Target
+from stockflow.engine.native.segments import Operands, SegmentWriter
 from stockflow.engine.native.statements import Statement
 from stockflow.engine.trace.program import FIXED, SLOT, Uniform
 from stockflow.language import terms
@@ -35,7 +36,7 @@ class FusedDriver(Driver):
         schedule: Schedule,
         target: Target,
     ) -> None:
-        super().__init__(module, calls, schedule, target)
+        super().__init__(module, calls, schedule.program.flags, schedule.history, target)
         f, job = self.f, self.job
         f.lines += [
             f"%memory = getelementptr double, ptr %frame, i64 {FRAME}",

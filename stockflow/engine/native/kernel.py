@@ -1,21 +1,20 @@
 """A traced program as machine code for some number of lanes, with the memory that it runs in."""
 
 import ctypes
-import math
 import struct
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from stockflow.engine.native.driver import FRAME, Driver, Job
-from stockflow.engine.native.fused import FusedDriver
-from stockflow.engine.native.machine import MachineCode, vector_width
-from stockflow.engine.native.schedule import Schedule
-from stockflow.engine.native.segments import Target, segment_function
-from stockflow.engine.trace.program import FIXED
+from stockflow.engine.native.driver import FRAME, Job
+from stockflow.engine.native.machine import MachineCode
+from stockflow.engine.native.operations import Target
+from stockflow.engine.trace.program import FIXED, Program
 from stockflow.graph.clock import Clock
+from stockflow.language.terms import Term
 
 Array = NDArray[np.float64]
 
@@ -40,64 +39,51 @@ def aligned_zeros(size: int) -> Array:
     return room[start : start + size]
 
 
+@dataclass(frozen=True)
+class Build:
+    """A program as LLVM IR, and the data that goes with that."""
+
+    target: Target
+    text: str
+    size: int
+    """How many slots it needs."""
+    address: Callable[[Term], int]
+    columns: Mapping[int, list[int]]
+    """The addresses from which each node is recorded."""
+    literals: list[float]
+    table: NDArray[np.int64]
+    cold: str = ""
+    """A second module, which is not worth optimising."""
+    constants: Mapping[int, float] = field(default_factory=dict)
+    """By address, what some slots hold before the setup."""
+    own_row: range = range(0)
+    """The addresses of the spare row, for code that can write its rows in place."""
+
+
 class Kernel:
-    """Compiles a `Schedule`, and knows the address of each of its inputs and outputs."""
+    """The machine code of a `Build`, with the address of each of its inputs and outputs."""
 
-    def __init__(
-        self,
-        schedule: Schedule,
-        inputs: Mapping[int, float],
-        lanes: int,
-        passes: float,
-        earlier: "Kernel | None",
-    ) -> None:
-        program, layout, hot = schedule.program, schedule.layout, schedule.hot(passes)
-        self.program, self.lanes, self.columns = program, lanes, schedule.columns
-        self.passes = math.inf if hot == schedule.hot(math.inf) else passes
-        """For more than so many, it is worth compiling again."""
-        self.inputs = {index: layout.address(cell) for index, cell in program.inputs.items()}
-        self.seed = layout.address(program.seed)
-        target = Target(lanes, vector_width(), len(program.history))
-        self.copied = target.copied
-        main: dict[str, str] = {}
-        cold: dict[str, str] = {}
-        calls: dict[str, list[str]] = {name: [] for name in layout.segments}
-        fused = lanes == 1 and self.passes == math.inf and schedule.fusible
-        for name, segments in layout.segments.items():
-            for number, segment in enumerate(segments if name == "setup" or not fused else ()):
-                calls[name].append(f"{name}{number}")
-                module = main if id(segment) in hot else cold
-                segment_function(calls[name][-1], segment, layout, target, module, main)
-        self.own_row = range(0)
-        """The addresses of the spare row, for a kernel that can write its rows in place."""
-        if fused:
-            layout.allocate(
-                cell for own in schedule.steps.values() for s in own for cell in s.cells + s.folded
-            )
-            driver = FusedDriver(main, calls, schedule, target)
-            main["run"], size = driver.written(), driver.writer.size
-            self.own_row = range(layout.size, layout.size + len(schedule.changing))
-            places = iter(self.own_row)
-            self.columns = {
-                n: own if program.outputs[n].steady else [next(places) for _ in own]
-                for n, own in self.columns.items()
-            }
-        else:
-            main["run"], size = Driver(main, calls, schedule, target).written(), layout.size
-        self.code = MachineCode("\n".join(main.values()), 2, "\n".join(cold.values()))
-
-        self.address = layout.addresses.__getitem__
+    def __init__(self, program: Program, inputs: Mapping[int, float], build: Build) -> None:
+        self.program, self.address, self.columns = program, build.address, build.columns
+        self.lanes, self.copied, self.own_row = (
+            build.target.lanes,
+            build.target.copied,
+            build.own_row,
+        )
+        self.inputs = {index: build.address(cell) for index, cell in program.inputs.items()}
+        self.seed = build.address(program.seed)
+        self.code = MachineCode(build.text, 2, build.cold)
         self.selections: dict[Any, Any] = {}
         """What its last runs prepared, and later ones may use again."""
-        self.capacity: int = earlier.capacity if earlier else _FIRST_CAPACITY
+        self.capacity = _FIRST_CAPACITY
         """How many rows of history its runs have needed so far."""
-        self.size = size * lanes
-        blank = np.zeros(size)
-        blank[[*self.inputs.values()]] = [inputs[index] for index in self.inputs]
-        self._blank = np.repeat(blank, lanes)
+        self.size = build.size * self.lanes
+        given = {**build.constants, **{self.inputs[n]: inputs[n] for n in self.inputs}}
+        blank = np.zeros(build.size)
+        blank[[*given]] = [*given.values()]
+        self._blank = np.repeat(blank, self.lanes)
         """A block's slots before a run, with the model's own inputs in place."""
-        self._literals = np.array(layout.literals, dtype=np.float64)
-        self._table = np.array(layout.table, dtype=np.int64)
+        self._literals, self._table = np.array(build.literals, np.float64), build.table
         self._tables = address_of(self._literals), address_of(self._table)
 
     def room(self, clock: Clock, capacity: int, numbers: Mapping[int, float], blocks: int) -> Array:

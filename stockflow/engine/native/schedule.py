@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from stockflow.engine.native.layout import ALIVE, Layout, Rolled, extent
 from stockflow.engine.native.statements import Statement, statements_of
-from stockflow.engine.trace.program import Flag, Phase, Program, slot, sources
+from stockflow.engine.trace.program import Phase, Program, slot, sources
 from stockflow.language import terms
 from stockflow.language.terms import Term, where
 
@@ -28,8 +28,6 @@ _MOST_FUSED = 6000
 """Instructions. LLVM's time grows faster than a function's length."""
 _OVERHEAD = 40
 """So many instructions take as long to optimise as a function's own frame and loops do."""
-_PAYS_FROM = 100_000
-"""Executions of an instruction, over which optimising saves as much time as it takes."""
 
 
 class Schedule:
@@ -45,8 +43,6 @@ class Schedule:
         """The statements of each phase but the setup, each after those that it needs."""
         self.layout = layout = Layout(self.steps, {program.alive: ALIVE}, program.tape.entries)
         del self.steps["setup"]
-        raised = {flag for phase in phases.values() for flag, _ in phase.flags}
-        self.flags = sorted(raised | {Flag.FAILED for phase in phases.values() if phase.finite})
         start = layout.listed(program.history)
         self.history = range(start, start + len(program.history))
         """Where the layout's table lists the slots that the history keeps."""
@@ -83,7 +79,7 @@ class Schedule:
             1 + sum(map(math.prod, map(extent, steps)))
         )
 
-    def hot(self, passes: float) -> set[int]:
+    def hot(self) -> set[int]:
         """The ids of the segments that it pays to optimise."""
         segments = self.layout.segments
         extents = {id(s): extent(s) for own in segments.values() for s in own}
@@ -92,12 +88,7 @@ class Schedule:
         steps = [id(s) for name, own in segments.items() if name != "setup" for s in own]
         steps.sort(key=lambda key: -extents[key][1])
         sizes = accumulate(extents[key][0] + _OVERHEAD for key in steps)
-        return {
-            key
-            for key, size in zip(steps, sizes, strict=True)
-            if size <= _MOST_OPTIMISED
-            if math.prod(extents[key]) * passes >= _PAYS_FROM * (extents[key][0] + _OVERHEAD)
-        }
+        return {key for key, size in zip(steps, sizes, strict=True) if size <= _MOST_OPTIMISED}
 
 
 def _statements(program: Program, phases: dict[str, Phase]) -> dict[str, list[Statement]]:

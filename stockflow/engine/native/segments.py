@@ -10,36 +10,19 @@ from functools import cache
 
 from stockflow.engine.native.ir import NAN, Function, Register, integer, real
 from stockflow.engine.native.layout import FLAG_SLOTS, Layout, Rolled, Segment
-from stockflow.engine.native.lookups import look_up
-from stockflow.engine.native.machine import has_fma
-from stockflow.engine.native.statements import COPY, Instruction, Statement
-from stockflow.engine.trace.program import PAST, SLOT, Flag, Uniform
+from stockflow.engine.native.operations import OperationWriter, Target
+from stockflow.engine.native.statements import Instruction, Statement
+from stockflow.engine.trace.program import SLOT, Flag, Uniform
 from stockflow.language import terms
-from stockflow.language.lookup_table import INTERPOLATIONS
 from stockflow.language.terms import Operation, Term
 
-_PARAMETERS = ", ".join(
+PARAMETERS = ", ".join(
     f"ptr noalias %{x}" for x in ("memory", "frame", "literals", "table", "history")
 )
 _LONGEST_INLINED = 150
 """Lines of IR. For so few, a call costs as much as the work."""
 _SUMS = 4
 """Checks take turns among so many sums, since each addition must wait for the one before."""
-
-
-@dataclass(frozen=True)
-class Target:
-    """The sizes that generated code is specialised for."""
-
-    lanes: int
-    width: int
-    """How many numbers a vector register holds."""
-    history_columns: int
-
-    @property
-    def copied(self) -> int:
-        """How many numbers are recorded at once: one slot's lanes, or else neighbouring slots."""
-        return self.width if self.lanes == 1 else self.lanes
 
 
 @dataclass
@@ -63,7 +46,7 @@ def segment_function(
     caller: dict[str, str],
 ) -> None:
     """Adds the function to `module`, for `caller`'s use."""
-    header, own = f"void @{name}({_PARAMETERS})", module is caller
+    header, own = f"void @{name}({PARAMETERS})", module is caller
     writer = SegmentWriter(Function("internal " * own + header, module), layout, target)
     if isinstance(segment, Rolled):
         writer.rolled(segment)
@@ -75,11 +58,12 @@ def segment_function(
     module[name] = writer.f.finished(inline=own and brief)
 
 
-class SegmentWriter:
+class SegmentWriter(OperationWriter):
     """Emits the instructions of one segment."""
 
     def __init__(self, function: Function, layout: Layout, target: Target) -> None:
-        self.f, self.layout, self.target, self.lanes = function, layout, target, target.lanes
+        super().__init__(function, target)
+        self.layout = layout
         self.flags: dict[tuple[Flag, int], Register] = {}
         """For each width, a variable that says whether the flag has been raised."""
         self.sums: dict[tuple[int, int], Register] = {}
@@ -222,48 +206,6 @@ class SegmentWriter:
                     for variable, following in zip(variables, nexts, strict=True):
                         f.put(variable, f.select(values[test], values[following], f.get(variable)))
                     f.leave_if(f.any(values[test]), top)
-
-    def uniform(self, name: Uniform) -> Register:
-        return self.f.load(self.f.pointer("%frame", int(name)))
-
-    def operation(self, operation: Operation, operands: list[Register]) -> Register:
-        f = self.f
-        if operation is COPY:
-            return operands[0]
-        if operation in INTERPOLATIONS:
-            return look_up(f, operation, "%literals", *operands)
-        if operation is terms.REMAINDER and has_fma():
-            return self.remainder(*operands)
-        if operation is not PAST:
-            return f.apply(operation, *operands)
-        column, row = map(f.to_index, operands)
-        last = f.index("sub", f.to_index(self.uniform(Uniform.CAPACITY)), 1)
-        start = f.index("mul", f.index("and", row, last), self.target.history_columns)
-        offset = f.index("mul", f.index("add", start, column), self.lanes)
-        if self.lanes == 1:
-            return f.gather("%history", offset)
-        if offset.width == 1:
-            return f.load(f.pointer("%history", offset), self.lanes)
-        lanes = ", ".join(f"i64 {lane}" for lane in range(self.lanes))
-        return f.gather(
-            "%history", f.index("add", offset, Register(f"<{lanes}>", self.lanes, "i64"))
-        )
-
-    def remainder(self, a: Register, b: Register) -> Register:
-        """The C library's is slow. This one is exact whenever it lies between 0 and `b`."""
-        f, width = self.f, max(a.width, b.width)
-        x, y = (f.apply(terms.ABSOLUTE, f.splat(number, width)) for number in (a, b))
-        times = f.apply(terms.FLOOR, f.apply(terms.DIVIDE, x, y))
-        rest = f.call("llvm.fma", f.apply(terms.NEGATE, times), y, x)
-        exact = f.apply(
-            terms.AND, f.apply(terms.AT_MOST, real(0.0), rest), f.apply(terms.LESS, rest, y)
-        )
-        return f.either(
-            f.any(f.apply(terms.NOT, exact)),
-            lambda: f.apply(terms.REMAINDER, a, b),
-            lambda: f.call("llvm.copysign", rest, f.splat(a, width)),
-            usually=False,
-        )
 
     def fold(self, step: Operation, start: Register, count: int) -> Register:
         f = self.f

@@ -289,8 +289,8 @@ class _StatementSplitter:
         return copies
 
 
-def _age(term: Term) -> tuple[int]:
-    return term.key
+def _age(term: Term) -> int:
+    return term.number
 
 
 def _is_cheap(term: Term) -> bool:

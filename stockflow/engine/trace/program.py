@@ -115,6 +115,12 @@ class Program:
     size: int
     """How many terms it took to trace."""
 
+    @property
+    def flags(self) -> list[Flag]:
+        """Those that it may raise."""
+        raised = {flag for phase in self.phases.values() for flag, _ in phase.flags}
+        return sorted(raised | {Flag.FAILED for phase in self.phases.values() if phase.finite})
+
 
 def slot(tape: Tape, varies: bool = True) -> Term:
     term = Term(tape, SLOT, ())
