@@ -2,11 +2,10 @@
 
 import datetime
 import math
-import re
 
 from stockflow.errors import StockflowError
 
-_DECIMAL = re.compile(r"[+-]?(?:(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|Infinity)")
+_DECIMAL = frozenset("0123456789+-.eE")
 
 
 def parse_number(text: str | None) -> float | None:
@@ -14,7 +13,10 @@ def parse_number(text: str | None) -> float | None:
     if text is None:
         return None
     text = text.strip() or "0"
-    return float(text) if _DECIMAL.fullmatch(text) else None
+    try:
+        return float(text) if _DECIMAL.issuperset(text) or text.endswith("Infinity") else None
+    except ValueError:
+        return None
 
 
 def parse_finite(text: str | None) -> float | None:

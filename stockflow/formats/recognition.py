@@ -54,7 +54,8 @@ def xml_root(text: str) -> str | None:
 
 
 def is_json_object(text: str) -> bool:
-    return re.match(r"""\s*\{(?!UTF-8\})""", text) is not None
+    start = text.lstrip()
+    return start.startswith("{") and not start.startswith("{UTF-8}")
 
 
 def is_vensim(text: str) -> bool:

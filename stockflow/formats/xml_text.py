@@ -6,6 +6,7 @@ from lxml import etree
 
 from stockflow.errors import Fault, StockflowError
 from stockflow.formats.recognition import XML_PROLOG
+from stockflow.formats.xml_values import VERBATIM, with_breaks_kept, with_values_escaped
 from stockflow.limits import Limits
 
 Node = etree._Element
@@ -13,37 +14,37 @@ Node = etree._Element
 UNWRITABLE = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 """The characters that XML cannot hold."""
 
-_RAW_BREAK = re.compile(r"""=\s*+(?:"[^"\n\r\t]*+|'[^'\n\r\t]*+)[\n\r\t]""")
-_VERBATIM = r"<!--.*?(?:-->|\Z)|<!\[CDATA\[.*?(?:\]\]>|\Z)|<\?.*?(?:\?>|\Z)"
-_TAG = re.compile(
-    _VERBATIM + r"""|(<[\w:.-]++(?:\s++[\w:.-]++\s*+=\s*+(?:"[^"]*+"|'[^']*+'))++)""", re.DOTALL
+_AMPERSAND = (
+    VERBATIM + r"|((?:&#[0-9]{1,8};|&#x[0-9a-fA-F]{1,8};)++)|(&)(?!(?:amp|lt|gt|quot|apos);)"
 )
-_VALUE = re.compile(r""""[^"]*+"|'[^']*+'""")
-_AMPERSAND = re.compile(
-    _VERBATIM + r"|((?:&#[0-9]{1,8};|&#x[0-9a-fA-F]{1,8};)++)|(&)(?!(?:amp|lt|gt|quot|apos);)",
-    re.DOTALL,
-)
-_ESCAPES = str.maketrans({"\n": "&#10;", "\r": "&#10;", "\t": "&#9;", "<": "&lt;"})
 _USUAL_DEPTH = 7
 
 
 def parse_xml(text: str, limits: Limits) -> tuple[Node, list[Fault]]:
     """The root of the document in `text`, and warnings of what was mended."""
+    if (root := parse_sound_xml(text, limits)) is not None:
+        return root, []
     text = _without_declarations(text)
-    warnings = []
+    mended = re.sub(_AMPERSAND, _mend_references, with_values_escaped(text))
+    mended, replaced = UNWRITABLE.subn("\ufffd", mended)
     try:
-        root = _parse(_TAG.sub(_protect, text) if _RAW_BREAK.search(text) else text)
-    except etree.XMLSyntaxError:
-        mended = _AMPERSAND.sub(_mend_references, _TAG.sub(_protect, text))
-        mended, replaced = UNWRITABLE.subn("\ufffd", mended)
-        if replaced:
-            warnings.append(Fault("control characters, which XML cannot hold, were read as \ufffd"))
-        try:
-            root = _parse(mended)
-        except etree.XMLSyntaxError as error:
-            raise StockflowError(_explanation(error, text, limits)) from None
+        root = _parse(mended)
+    except etree.XMLSyntaxError as error:
+        raise StockflowError(_explanation(error, text, limits)) from None
     _check_depth(root, limits)
-    return root, warnings
+    message = "control characters, which XML cannot hold, were read as \ufffd"
+    return root, [Fault(message)] if replaced else []
+
+
+def parse_sound_xml(text: str, limits: Limits) -> Node | None:
+    """The root of the document in `text`, unless that is damaged."""
+    text = _without_declarations(text)
+    try:
+        root = _parse(with_breaks_kept(text))
+    except etree.XMLSyntaxError:
+        return None
+    _check_depth(root, limits)
+    return root
 
 
 def _parse(text: str) -> Node:
@@ -68,13 +69,6 @@ def _without_declarations(text: str) -> str:
 
     head = re.sub(r"<!--.*?-->|<\?.*?\?>|<![^>]*>", blank, text[:end], flags=re.DOTALL)
     return head + text[end:].rstrip().removesuffix("\\n")
-
-
-def _protect(found: re.Match[str]) -> str:
-    """A tag whose values keep their line breaks, which a conforming parser turns into spaces."""
-    if found[1] is None:
-        return found[0]
-    return _VALUE.sub(lambda value: value[0].replace("\r\n", "\n").translate(_ESCAPES), found[1])
 
 
 def _mend_references(found: re.Match[str]) -> str:

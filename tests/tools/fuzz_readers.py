@@ -23,7 +23,7 @@ from stockflow.errors import StockflowError
 from stockflow.formats import parse_model, serialize_model
 from stockflow.formats.vensim.functions import MEANINGS
 from stockflow.formats.vensim.special import SPECIAL
-from stockflow.formats.xmile.markup import parse_document
+from stockflow.formats.xmile.tree import parse_document
 from stockflow.limits import DEFAULT_LIMITS
 
 SAMPLES = Path(__file__).parents[1] / "formats" / "samples"

@@ -1,6 +1,13 @@
 """Insight Maker's own XML files (.InsightMaker)."""
 
+from typing import Any
+
 from stockflow.formats.insightmaker.document import extras, read
-from stockflow.formats.insightmaker.writer import write
 
 __all__ = ["extras", "read", "write"]
+
+
+def write(*arguments: Any) -> Any:
+    from stockflow.formats.insightmaker import writer  # which reading can do without
+
+    return writer.write(*arguments)

@@ -8,7 +8,6 @@ from itertools import count
 from stockflow.names import name_key
 
 _REMEMBERED = 8192  # a file repeats each name many times
-_ESCAPE = re.compile(r'\\([n"\\])')
 
 
 @lru_cache(_REMEMBERED)
@@ -18,7 +17,7 @@ def shown(written: str) -> str:
     if len(name) > 1 and name[0] == name[-1] == '"':
         name = name[1:-1]
     if "\\" in name:
-        name = _ESCAPE.sub(lambda found: " " if found[1] == "n" else found[1], name)
+        name = re.sub(r'\\([n"\\])', lambda found: " " if found[1] == "n" else found[1], name)
     return " ".join(name.split())
 
 

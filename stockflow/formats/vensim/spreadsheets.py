@@ -3,7 +3,6 @@
 import csv
 import io
 import re
-import zipfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 
@@ -113,6 +112,8 @@ class Spreadsheets:
     def _defined_names(self, file: str) -> list[tuple[str, str]]:
         """Only for a file that `_sheet` has read, and so found sound and within the limits."""
         data = io.BytesIO(self._bytes(file))
+        import zipfile
+
         with suppress(zipfile.BadZipFile, KeyError), zipfile.ZipFile(data) as archive:
             return _DEFINED_NAME.findall(archive.read("xl/workbook.xml").decode(errors="replace"))
         return []

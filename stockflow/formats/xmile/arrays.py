@@ -8,7 +8,8 @@ from stockflow.formats.translate.declarations import Dimension
 from stockflow.formats.translate.names import UniqueNames, canonical
 from stockflow.formats.xmile.fragments import Fragment, InexpressibleError, Shape, vector
 from stockflow.formats.xmile.identifiers import identifier, usable_name
-from stockflow.formats.xmile.markup import add, child, children
+from stockflow.formats.xmile.markup import child, children
+from stockflow.formats.xmile.tree import add
 from stockflow.formats.xml_text import Node
 
 # Until an equation is written, each subscript carries its dimensions' names between these marks.

@@ -5,9 +5,8 @@ from collections.abc import Callable
 from stockflow.formats.fields import parse_finite
 from stockflow.formats.translate.declarations import Conveyor, Equation
 from stockflow.formats.translate.equations import Expression
-from stockflow.formats.xmile.markup import attribute, child, children, text_of
+from stockflow.formats.xmile.markup import Node, attribute, child, children, text_of
 from stockflow.formats.xmile.vocabulary import BELT_ATTRIBUTES, CONVEYOR_FIELDS
-from stockflow.formats.xml_text import Node
 from stockflow.graph.elements import Belt, Zone
 
 Fail = Callable[..., None]

@@ -4,7 +4,8 @@ import re
 
 from stockflow.formats.translate.names import canonical, shown
 from stockflow.formats.translate.scopes import Scope
-from stockflow.formats.xmile.markup import add, child, children, descendants
+from stockflow.formats.xmile.markup import child, children, descendants
+from stockflow.formats.xmile.tree import add
 from stockflow.formats.xml_text import Node
 
 _POINTS = re.compile(r"\(a, \{([^{}]*)\}, \{([^{}]*)\}\)  # (.+)$", re.MULTILINE)

@@ -31,21 +31,21 @@ from stockflow.formats.translate.equations import (
 from stockflow.formats.translate.names import canonical, shown
 from stockflow.formats.xmile.conveyors import read_conveyor, read_zone
 from stockflow.formats.xmile.markup import (
+    Node,
     attribute,
     child,
     children,
     children_by_tag,
     descendants,
+    file_of,
     tag_of,
     text_of,
     unescaped,
 )
-from stockflow.formats.xmile.module_files import file_of
 from stockflow.formats.xmile.settings import read_settings
 from stockflow.formats.xmile.tables import TableReader
 from stockflow.formats.xmile.view_reader import slider_of
 from stockflow.formats.xmile.vocabulary import unknown_parts
-from stockflow.formats.xml_text import Node
 from stockflow.limits import Limits
 from stockflow.names import did_you_mean
 

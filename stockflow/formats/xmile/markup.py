@@ -1,72 +1,43 @@
-"""Parses XMILE's XML, mending vendors' slips, and finds or adds nodes in any namespace."""
+"""Finds nodes in XMILE's XML, in any namespace, whether the tree is lxml's or a plain one."""
 
 import re
 from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
 
-from lxml import etree
+from stockflow.formats.xmile.plain_tree import PlainNode
 
-from stockflow.errors import Fault, StockflowError
-from stockflow.formats.recognition import XML_PROLOG
-from stockflow.formats.xml_text import UNWRITABLE, Node, parse_xml
-from stockflow.limits import Limits
+if TYPE_CHECKING:
+    from stockflow.formats.xml_text import Node as Node
+else:
+    Node = Any  # so that reading need not import lxml
 
 NAMESPACE = "http://docs.oasis-open.org/xmile/ns/XMILE/v1.0"
 OUR_NAMESPACE = "urn:stockflow:xmile"
 START_DATE = f"{{{OUR_NAMESPACE}}}start_date"
-
-_VENDORS = {"isee": "http://iseesystems.com/XMILE", "simlin": "https://simlin.com/XMILE/v1.0"}
-_PREFIX = re.compile(r"""<([A-Za-z_][\w.-]*+):|\s([A-Za-z_][\w.-]*+):[\w.-]++\s*+=\s*+["']""")
-_TAG_WITH_COLON = re.compile(r"<[^<:]*+:[^<]*+")
-_ROOT_TAG = re.compile(r"""(<[\w:.-]++)((?:[^>"']++|"[^"]*+"|'[^']*+')*+)>""")
-_VARIABLE_TAG = re.compile(
-    r"""<!--.*?(?:-->|\Z)|<!\[CDATA\[.*?(?:\]\]>|\Z)"""
-    r"""|<(/?)(variables|stock|flow|aux)(?=[\s/>])((?:[^<>"]++|"[^"<]*+")*+)>""",
-    re.DOTALL,
-)
-
-
-def parse_document(text: str, limits: Limits) -> tuple[Node, list[Fault]]:
-    root, warnings = _parsed(text, limits)
-    for model in children(root, "model", "macro"):  # Stella 10 has no <variables>
-        if loose := children(model, "stock", "flow", "aux", "gf", "module"):
-            (children(model, "variables") or [add(model, "variables")])[0].extend(loose)
-    return root, warnings
-
-
-def _parsed(text: str, limits: Limits) -> tuple[Node, list[Fault]]:
-    text = _with_prefixes_declared(text)
-    try:
-        return parse_xml(text, limits)
-    except StockflowError as error:
-        mended, closed = _with_variables_closed(text)
-        if not closed:
-            raise
-        try:
-            root, warnings = parse_xml(mended, limits)
-        except StockflowError:
-            raise error from None
-        return root, closed + warnings
-
-
-def add(parent: Node, tag: str, text: str | None = None, **attributes: str) -> Node:
-    """A new last child of `parent`, in its namespace."""
-    values = {key: UNWRITABLE.sub("\ufffd", value) for key, value in attributes.items()}
-    node = etree.SubElement(parent, parent.tag[: parent.tag.find("}") + 1] + tag, values)
-    node.text = text and UNWRITABLE.sub("\ufffd", text)
-    return node
+LOOSE = ("stock", "flow", "aux", "gf", "module")
+"""What belongs in <variables>, but which Stella 10 puts straight in the model."""
 
 
 def tag_of(node: Node) -> str:
+    if isinstance(node, PlainNode):
+        return node.tag
     return tag.rpartition("}")[2] if isinstance(tag := node.tag, str) else ""
 
 
 def children(node: Node | None, *tags: str) -> list[Node]:
+    if isinstance(node, PlainNode):
+        return [inner for inner in node if inner.tag in tags]
     return [] if node is None else list(node.iterchildren(*(f"{{*}}{tag}" for tag in tags)))
 
 
 def child(node: Node | None, *path: str) -> Node | None:
     for tag in path:
-        node = None if node is None else next(node.iterchildren(f"{{*}}{tag}"), None)
+        for inner in () if node is None else node:
+            if tag_of(inner) == tag:
+                node = inner
+                break
+        else:
+            return None
     return node
 
 
@@ -79,6 +50,8 @@ def children_by_tag(node: Node) -> dict[str, list[Node]]:
 
 
 def descendants(node: Node, *tags: str) -> Iterator[Node]:
+    if isinstance(node, PlainNode):
+        return iter(node.descendants(tags))
     return node.iterdescendants(*(f"{{*}}{tag}" for tag in tags))
 
 
@@ -86,61 +59,25 @@ def text_of(node: Node | None) -> str:
     """The words directly inside `node`, which a comment may interrupt."""
     if node is None:
         return ""
-    if len(node) == 0:
+    if isinstance(node, PlainNode) or len(node) == 0:
         return (node.text or "").strip()
     return "".join([node.text or "", *(inner.tail or "" for inner in node)]).strip()
 
 
-def escaped(text: str) -> str:
-    """A note as the standard has it, on one line."""
-    return text.replace("\\", "\\\\").replace("\n", "\\n").replace("\t", "\\t")
-
-
 def unescaped(text: str) -> str:
+    if "\\" not in text:
+        return text
     return re.sub(r"\\([nt\\])", lambda found: {"n": "\n", "t": "\t"}.get(found[1], "\\"), text)
 
 
 def attribute(node: Node, name: str) -> str:
     """An attribute's value, under any prefix."""
-    values = (value for key, value in node.items() if str(key).rpartition("}")[2] == name)
-    return str(next(values, "")).strip()
+    for key, value in node.items():
+        if name in key and str(key).rpartition("}")[2] == name:
+            return str(value).strip()
+    return ""
 
 
-def _with_prefixes_declared(text: str) -> str:
-    prolog = XML_PROLOG.match(text)
-    root = _ROOT_TAG.match(text, prolog.end() if prolog else 0)
-    if root is None:
-        return text
-    prefixed = "".join(_TAG_WITH_COLON.findall(text))
-    used = {tag or key for tag, key in _PREFIX.findall(prefixed)}
-    missing = used - {"xml", "xmlns", *re.findall(r"xmlns:([\w.-]+)", root[2])}
-    added = "".join(
-        f' xmlns:{prefix}="{_VENDORS.get(prefix, "urn:undeclared:" + prefix)}"'
-        for prefix in sorted(missing)
-        if prefix.isascii()
-    )
-    return text[: root.end(1)] + added + text[root.end(1) :]
-
-
-def _with_variables_closed(text: str) -> tuple[str, list[Fault]]:
-    """Variables never nest, so one that lacks its end tag can only end where the next starts."""
-    warnings: list[Fault] = []
-    inside, unclosed = False, ""
-
-    def close(tag: re.Match[str]) -> str:
-        nonlocal inside, unclosed
-        if tag[2] is None:
-            return tag[0]
-        ending, empty, added = bool(tag[1]), tag[3].endswith("/"), ""
-        if unclosed and (not ending or tag[2] == "variables") and len(warnings) < 100:
-            added, line = f"</{unclosed}>", text.count("\n", 0, tag.start()) + 1
-            warnings.append(
-                Fault(f"the XML is damaged: a missing {added} was put in at line {line}")
-            )
-        if tag[2] == "variables":
-            inside, unclosed = not ending and not empty, ""
-        else:
-            unclosed = tag[2] if inside and not ending and not empty else ""
-        return added + tag[0]
-
-    return _VARIABLE_TAG.sub(close, text), warnings
+def file_of(node: Node | None) -> str:
+    """The file that a module or a model says that it is kept in."""
+    return "" if node is None else attribute(node, "resource") or attribute(node, "url")

@@ -10,7 +10,8 @@ from stockflow.errors import StockflowError
 from stockflow.formats.files import Neighbours
 from stockflow.formats.recognition import model_text
 from stockflow.formats.translate.names import UniqueNames, canonical, shown
-from stockflow.formats.xmile.markup import add, attribute, child, children, parse_document
+from stockflow.formats.xmile.markup import attribute, child, children, file_of
+from stockflow.formats.xmile.tree import add, parse_document
 from stockflow.formats.xml_text import Node
 from stockflow.limits import Limits
 
@@ -50,10 +51,6 @@ def gather(text: str, neighbours: Neighbours, limits: Limits) -> str:
             for key in ("url", "resource"):
                 module.attrib.pop(key, "")
     return etree.tostring(root, encoding="unicode") if read else text
-
-
-def file_of(node: Node | None) -> str:
-    return "" if node is None else attribute(node, "resource") or attribute(node, "url")
 
 
 def _places(written: str, stem: str) -> Iterator[str]:

@@ -1,20 +1,29 @@
 """An XMILE file to the graph."""
 
 from itertools import count
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from stockflow import graph as g
 from stockflow.errors import Fault, StockflowError
 from stockflow.formats.exchange import Loss, Reading, listing
 from stockflow.formats.translate.assembly import translate
 from stockflow.formats.translate.declarations import Body, Document
+from stockflow.formats.translate.names import canonical, shown
 from stockflow.formats.translate.primitives import Drawing, elements_of
 from stockflow.formats.translate.scopes import Scope, Symbol
 from stockflow.formats.xmile.document import DocumentReader
-from stockflow.formats.xmile.markup import child, descendants, parse_document, tag_of, text_of
+from stockflow.formats.xmile.markup import (
+    LOOSE,
+    Node,
+    child,
+    children,
+    descendants,
+    tag_of,
+    text_of,
+)
+from stockflow.formats.xmile.plain_tree import parse_plain
 from stockflow.formats.xmile.settings import read_settings
 from stockflow.formats.xmile.view_reader import read_displays, read_drawing, read_sliders
-from stockflow.formats.xml_text import Node
 from stockflow.language.failure import deep_stack
 from stockflow.limits import Limits
 
@@ -36,11 +45,30 @@ class Loaded(NamedTuple):
 
 
 def read(text: str, limits: Limits) -> Reading:
-    return Reading(*load(text, limits)[:2])
+    root = cast("Node | None", parse_plain(text, limits))
+    parsed = (root, []) if root is not None and _is_regular(root) else _editable(text, limits)
+    return Reading(*_loaded(*parsed, text, limits)[:2])
 
 
 def load(text: str, limits: Limits) -> Loaded:
-    root, warnings = parse_document(text, limits)
+    return _loaded(*_editable(text, limits), text, limits)
+
+
+def _editable(text: str, limits: Limits) -> tuple[Node, list[Fault]]:
+    from stockflow.formats.xmile.tree import parse_document  # it needs lxml
+
+    return parse_document(text, limits)
+
+
+def _is_regular(root: Node) -> bool:
+    """Whether no variable has to be moved, or to be reported by its line for want of a name."""
+    models = children(root, "model", "macro")
+    parts = (part for model in models for part in children(model, "variables"))
+    names = (item.get("name", "") for part in parts for item in children(part, *LOOSE))
+    return not any(children(m, *LOOSE) for m in models) and all(map(canonical, map(shown, names)))
+
+
+def _loaded(root: Node, warnings: list[Fault], text: str, limits: Limits) -> Loaded:
     reader = DocumentReader(limits)
     try:
         with deep_stack:
@@ -65,7 +93,7 @@ def load(text: str, limits: Limits) -> Loaded:
 
 
 def extras(text: str, limits: Limits) -> list[Loss]:
-    root = parse_document(text, limits)[0]
+    root = _editable(text, limits)[0]
     steps = [read_settings(specs, []) for specs in descendants(root, "sim_specs")]
     found = {
         "an exact fraction as the time step, so a test such as TIME >= 1 may pass a step late": [

@@ -10,11 +10,12 @@ from stockflow.formats.translate.names import UniqueNames, canonical, shown
 from stockflow.formats.translate.scopes import Scope
 from stockflow.formats.xmile.curve_revision import changed_curves, nodes_of, write_points
 from stockflow.formats.xmile.identifiers import RESERVED, identifier, usable_name
-from stockflow.formats.xmile.markup import add, children, descendants, tag_of, text_of
+from stockflow.formats.xmile.markup import children, descendants, tag_of, text_of
 from stockflow.formats.xmile.module_copies import ModuleCopies
 from stockflow.formats.xmile.non_negative import NonNegativeFlows
 from stockflow.formats.xmile.reader import Loaded
 from stockflow.formats.xmile.renaming import Renaming
+from stockflow.formats.xmile.tree import add
 from stockflow.formats.xmile.unsupported import unsupported_features
 from stockflow.formats.xmile.variables import TAGS, VariableWriter, describe
 from stockflow.formats.xmile.view_revision import ViewReviser

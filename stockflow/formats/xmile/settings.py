@@ -4,8 +4,7 @@ from fractions import Fraction
 
 from stockflow.errors import Fault
 from stockflow.formats.fields import parse_date, parse_finite
-from stockflow.formats.xmile.markup import START_DATE, attribute, child, text_of
-from stockflow.formats.xml_text import Node
+from stockflow.formats.xmile.markup import START_DATE, Node, attribute, child, text_of
 from stockflow.graph import Method, Settings
 
 METHODS: dict[str, Method] = {"euler": "euler", "rk4": "rk4"}
@@ -42,7 +41,7 @@ def read_settings(specs: Node | None, faults: list[Fault]) -> Settings:
         return attribute(specs, name) or text_of(child(specs, name))
 
     unit = " ".join(setting("time_units").lower().split()) or "time"
-    date = specs.get(START_DATE)
+    date = specs.get(START_DATE) or specs.get(START_DATE.removeprefix("{"))
     return Settings(
         start=start,
         length=float(Fraction(repr(stop)) - Fraction(repr(start))),

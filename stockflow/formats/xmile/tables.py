@@ -8,8 +8,7 @@ from itertools import pairwise
 from stockflow.formats.fields import parse_finite
 from stockflow.formats.translate.declarations import Table
 from stockflow.formats.translate.names import canonical, shown
-from stockflow.formats.xmile.markup import attribute, child, children, descendants, text_of
-from stockflow.formats.xml_text import Node
+from stockflow.formats.xmile.markup import Node, attribute, child, children, descendants, text_of
 from stockflow.graph.clock import decimal
 
 _FLAT = Table((0.0,), (0.0,), "continuous")

@@ -15,8 +15,9 @@ from stockflow.formats.translate.names import UniqueNames
 from stockflow.formats.xmile.arrays import Arrays
 from stockflow.formats.xmile.fragments import Fragment, InexpressibleError, each, vector
 from stockflow.formats.xmile.identifiers import identifier
-from stockflow.formats.xmile.markup import add, descendants, escaped
+from stockflow.formats.xmile.markup import descendants
 from stockflow.formats.xmile.printer import Printer
+from stockflow.formats.xmile.tree import add, escaped
 from stockflow.formats.xmile.vocabulary import BELT_ATTRIBUTES, CONVEYOR_FIELDS
 from stockflow.formats.xml_text import Node
 from stockflow.graph.elements import Zone

@@ -10,8 +10,15 @@ from stockflow.formats.translate.equations import path_of
 from stockflow.formats.translate.names import canonical, shown
 from stockflow.formats.translate.primitives import Drawing
 from stockflow.formats.translate.scopes import Scope, Symbol
-from stockflow.formats.xmile.markup import attribute, child, children, descendants, tag_of, text_of
-from stockflow.formats.xml_text import Node
+from stockflow.formats.xmile.markup import (
+    Node,
+    attribute,
+    child,
+    children,
+    descendants,
+    tag_of,
+    text_of,
+)
 from stockflow.graph import Box, Display, Point, Slider
 
 SCALE = 1.6

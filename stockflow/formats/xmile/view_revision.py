@@ -9,7 +9,8 @@ from stockflow.formats.translate.equations import path_of
 from stockflow.formats.translate.names import canonical, shown
 from stockflow.formats.translate.scopes import Scope, Symbol
 from stockflow.formats.xmile.identifiers import identifier
-from stockflow.formats.xmile.markup import add, child, children, descendants, tag_of, text_of
+from stockflow.formats.xmile.markup import child, children, descendants, tag_of, text_of
+from stockflow.formats.xmile.tree import add
 from stockflow.formats.xmile.view_reader import diagrams_of
 from stockflow.formats.xmile.view_writer import centre_of, coordinates, flow_path, valve_of
 from stockflow.formats.xml_text import UNWRITABLE, Node

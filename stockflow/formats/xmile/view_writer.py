@@ -8,7 +8,7 @@ from stockflow import graph as g
 from stockflow.formats.fields import number_text
 from stockflow.formats.placement import placed
 from stockflow.formats.xmile.identifiers import identifier
-from stockflow.formats.xmile.markup import add
+from stockflow.formats.xmile.tree import add
 from stockflow.formats.xmile.view_reader import SCALE
 from stockflow.formats.xml_text import Node
 

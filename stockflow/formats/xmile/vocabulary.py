@@ -2,8 +2,7 @@
 
 from collections.abc import Iterator
 
-from stockflow.formats.xmile.markup import tag_of
-from stockflow.formats.xml_text import Node
+from stockflow.formats.xmile.markup import Node, tag_of
 
 CONVEYOR_FIELDS = {"len": "transit", "capacity": "capacity", "in_limit": "inflow_limit"}
 """For each equation of a <conveyor>, its field in a `Stock`."""

@@ -10,11 +10,12 @@ from stockflow.formats.fields import number_text
 from stockflow.formats.formulas import with_named_ends
 from stockflow.formats.translate.names import UniqueNames, canonical
 from stockflow.formats.xmile.identifiers import RESERVED, identifier, usable_name
-from stockflow.formats.xmile.markup import NAMESPACE, OUR_NAMESPACE, START_DATE, add, children
+from stockflow.formats.xmile.markup import NAMESPACE, OUR_NAMESPACE, START_DATE, children
 from stockflow.formats.xmile.non_negative import NonNegativeFlows
 from stockflow.formats.xmile.reader import Loaded, extras, load
 from stockflow.formats.xmile.revision import revise
 from stockflow.formats.xmile.settings import stop_of
+from stockflow.formats.xmile.tree import add
 from stockflow.formats.xmile.unsupported import unsupported_features
 from stockflow.formats.xmile.variables import TAGS, VariableWriter, describe
 from stockflow.formats.xmile.view_writer import write_view

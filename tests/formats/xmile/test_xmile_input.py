@@ -1,8 +1,13 @@
 """Files as vendors write them, files that are damaged, and what cannot be run."""
 
+from pathlib import Path
+
 import pytest
 
 import stockflow as sf
+from stockflow.formats.xmile import reader
+from stockflow.formats.xmile.markup import OUR_NAMESPACE
+from stockflow.formats.xmile.plain_tree import parse_plain
 from stockflow.graph import Ghost, Slider
 from stockflow.limits import Limits
 from tests.formats.xmile.xmile_files import aux, document, flow, model, opened, stock
@@ -110,3 +115,36 @@ def test_the_diagram_charts_and_sliders_are_read():
 def test_mutated_files_fail_only_cleanly():
     tally = fuzz_readers.fuzz("xmile", examples=40)
     assert tally["refused"] and tally["converted"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        PLAIN,
+        PLAIN.replace("<eqn>2", "<doc>a <b>bold</b> &amp; <![CDATA[<raw>]]> note</doc><eqn>2"),
+        PLAIN.replace('name="s"', 'name="two\nlines"'),
+        PLAIN.replace("<sim_specs", '<sim_specs xmlns:v="urn:v" v:start_date="2020-01-02"'),
+        PLAIN.replace(
+            "<sim_specs", f'<sim_specs xmlns:v="{OUR_NAMESPACE}" v:start_date="2020-01-02"'
+        ),
+        PLAIN.replace("<eqn>2", '<v:odd xmlns:v="urn:v"/><eqn>2'),
+        (Path(__file__).parents[1] / "samples" / "towns.xmile").read_text(encoding="utf-8"),
+    ],
+)
+def test_the_plain_tree_reads_as_the_editable_one_does(text):
+    assert parse_plain(text, Limits()) is not None
+    assert tuple(reader.read(text, Limits())) == reader.load(text, Limits())[:2]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        '<!DOCTYPE xmile [<!ENTITY e "2">]>' + PLAIN.replace("<eqn>2", "<eqn>&e;"),
+        PLAIN.replace("<eqn>2", "<a>" * 20 + "</a>" * 20 + "<eqn>2"),
+        PLAIN[:-3],
+    ],
+)
+def test_the_plain_tree_declines_entities_great_depth_and_damage(text):
+    assert parse_plain(text, Limits(nesting=20)) is None
+    with pytest.raises(sf.StockflowError, match=r"entities|nesting|cut short"):
+        opened(text, Limits(nesting=20))
