@@ -53,6 +53,8 @@ class Links:
         key = name_key(name)
         named = self._named.get(key, ())
         seen = self.visible[reader.id]
+        if len(named) == 1 and named[0].id in seen:
+            return named[0]
         visible = [primitive for primitive in named if primitive.id in seen]
         visible = visible or self.members(reader, name)[:1]
         visible = visible or ([] if linked else [p for p in named if p is not reader])

@@ -17,9 +17,7 @@ PRECEDENCE = {
 """How tightly each left-associative operator binds. Ranges, signs, ^ and `not` bind tighter."""
 
 _ESCAPES = {"\\": "\\", '"': '"', "'": "'", "n": "\n", "r": "\r", "t": "\t", "b": "\b", "f": "\f"}
-_ATOMS = frozenset({"reference", "number", "name", "string"})
-_AFTER_ATOMS = frozenset({"(", "{", ".", "^", ":"})
-"""What can make an atom part of something that binds more tightly than any `PRECEDENCE`."""
+_SUFFIXES = frozenset({"(", "{", ".", "^"})
 _BLOCK_ENDS = ("end", "else", "catch", "eof")
 
 
@@ -35,8 +33,8 @@ def parse(formula: str, limits: Limits = DEFAULT_LIMITS, placeholders: bool = Fa
             tree = parser.block()
     except RecursionError:
         raise FormulaError("this formula is nested too deeply to read") from None
-    if parser.token.kind != "eof":
-        parser.fail(f"this {parser.token.text} closes nothing")
+    if parser.kind != "eof":
+        parser.fail(f"this {parser.text} closes nothing")
     return tree
 
 
@@ -45,10 +43,10 @@ class _Parser(Cursor):
 
     def block(self) -> s.Node:
         self.skip_lines()
-        start, statements = self.token.start, []
-        while self.token.kind not in _BLOCK_ENDS:
+        start, statements = self.start, []
+        while self.kind not in _BLOCK_ENDS:
             statements.append(self.statement())
-            if self.token.kind not in ("newline", "eof"):
+            if self.kind not in ("newline", "eof"):
                 self.fail(self.why_no_end())
             self.skip_lines()
         if len(statements) == 1:
@@ -56,16 +54,16 @@ class _Parser(Cursor):
         return s.Block((start, max(start, self.end)), tuple(statements))
 
     def why_no_end(self) -> str:
-        kind, before = self.token.kind, self.tokens[self.position - 1]
+        kind, before = self.kind, self.peek(-1)
         if kind in (")", "}"):
             return f"this {kind} closes nothing"
-        if kind == "(" and before.kind == "name":
+        if kind == "(" and before == "name":
             return "put no space before the ( of a call, or else an operator such as *"
-        if kind == "," and before.kind == self.peek().kind == "number":
+        if kind == "," and before == self.peek() == "number":
             return "write decimals with a point, as in 0.5"
         if kind in (":", ".", "{"):
             return f"put no space before this {kind}"
-        return f"expected an operator such as * or + before {self.token.text[:30]}"
+        return f"expected an operator such as * or + before {self.text[:30]}"
 
     def body(self) -> s.Node:
         self.expect("newline", "a new line")
@@ -79,19 +77,19 @@ class _Parser(Cursor):
         self.expect(word, f"end {word}")
 
     def statement(self) -> s.Node:
-        start, kind = self.token.start, self.token.kind
+        start, kind = self.start, self.kind
         if kind == "if":
             conditional = self.conditional()
             self.close("if")
             return conditional
         if kind == "for":
             return self.for_loop()
-        if kind == "function" and self.peek().kind == "name":
+        if kind == "function" and self.peek() == "name":
             return self.function(named=True)
         if self.accept("while"):
             condition = self.expression()
             body = self.body()
-            if not self.formula[condition.span[1] : self.token.start].strip(") \t\r\n"):
+            if not self.formula[condition.span[1] : self.start].strip(") \t\r\n"):
                 self.fail("a while loop needs a body")
             self.close("loop")
             return s.While((start, condition.span[1]), condition, body)
@@ -112,24 +110,24 @@ class _Parser(Cursor):
         return self.assignment()
 
     def conditional(self) -> s.Node:
-        start = self.take().start
+        start, _ = self.start, self.take()
         condition = self.expression()
         ahead = 0
-        while self.peek(ahead).kind == "newline":
+        while self.peek(ahead) == "newline":
             ahead += 1
-        if self.peek(ahead).kind == "then":
+        if self.peek(ahead) == "then":
             self.skip_lines()
             self.take()
         then = self.body()
         otherwise: s.Node = s.Block((self.end, self.end), ())
         if self.accept("else"):
             self.descend()
-            otherwise = self.conditional() if self.token.kind == "if" else self.body()
+            otherwise = self.conditional() if self.kind == "if" else self.body()
             self.depth -= 1
         return s.If((start, condition.span[1]), condition, then, otherwise)
 
     def for_loop(self) -> s.Node:
-        start = self.take().start
+        start, _ = self.start, self.take()
         name = self.name()
         loop: s.Node
         if self.accept("in"):
@@ -146,12 +144,12 @@ class _Parser(Cursor):
         return loop
 
     def assignment(self) -> s.Node:
-        start = self.token.start
+        start = self.start
         targets = [self.expression()]
-        while self.token.kind == "," and isinstance(targets[0], s.Name | s.Reference | s.Select):
+        while self.kind == "," and isinstance(targets[0], s.Name | s.Reference | s.Select):
             self.take()
             targets.append(self.postfix())
-        if self.token.kind != "<-" and len(targets) == 1:
+        if self.kind != "<-" and len(targets) == 1:
             return targets[0]
         self.expect("<-")
         value = self.expression()
@@ -165,11 +163,11 @@ class _Parser(Cursor):
         return s.Assign((start, self.end), tuple(targets), value)
 
     def function(self, named: bool) -> s.Node:
-        start = self.take().start
+        start, _ = self.start, self.take()
         name = self.name() if named else None
         self.expect("(")
         parameters, defaults = _parameters(self.arguments())
-        if named or self.token.kind == "newline":
+        if named or self.kind == "newline":
             body = self.body()
             self.close("function")
         else:
@@ -178,9 +176,9 @@ class _Parser(Cursor):
 
     def assigns_next(self) -> bool:
         ahead = 1
-        while self.peek(ahead).kind == ".":
+        while self.peek(ahead) == ".":
             ahead += 2
-        return self.peek(ahead).kind == "<-"
+        return self.peek(ahead) == "<-"
 
     def expression(self) -> s.Node:
         self.descend()
@@ -189,42 +187,47 @@ class _Parser(Cursor):
         return node
 
     def chain(self, loosest: int) -> s.Node:
-        start = self.token.start
-        if self.token.kind in _ATOMS and self.tokens[self.position + 1].kind not in _AFTER_ATOMS:
-            node = self.atom()
+        start = self.start
+        if self.kind in ("-", "not"):
+            node = self.signed()
         else:
-            node = self.range()
-        while (level := PRECEDENCE.get(self.token.kind, 0)) >= loosest:
+            node = self.atom()
+            if self.kind in _SUFFIXES:
+                node = self.power(start, self.suffixed(start, node))
+        if self.kind == ":":
+            node = self.range(start, node)
+        while (level := PRECEDENCE.get(self.kind, 0)) >= loosest:
             rest = []
-            while PRECEDENCE.get(self.token.kind) == level:
-                rest.append(s.Operand(self.take().kind, self.chain(level + 1)))
+            while PRECEDENCE.get(operator := self.kind) == level:
+                self.take()
+                rest.append(s.Operand(operator, self.chain(level + 1)))
             node = s.Chain((start, self.end), node, tuple(rest))
         return node
 
-    def range(self) -> s.Node:
-        start = self.token.start
-        parts = [self.signed()]
-        while self.token.kind == ":" and self.touching and len(parts) < 3:
+    def range(self, start: int, first: s.Node) -> s.Node:
+        parts = [first]
+        while self.kind == ":" and self.touching and len(parts) < 3:
             self.take()
             if not self.touching:
                 self.fail("put no space after the : of a range")
             parts.append(self.signed())
         if len(parts) == 1:
-            return parts[0]
+            return first
         step = parts[1] if len(parts) == 3 else None
-        return s.Range((start, self.end), parts[0], step, parts[-1])
+        return s.Range((start, self.end), first, step, parts[-1])
 
     def signed(self) -> s.Node:
-        start = self.token.start
+        start = self.start
         negative = self.accept("-")
-        node = self.power(self.token.start, self.negation())
+        node = self.power(self.start, self.negation())
         return s.Unary((start, self.end), "-", node) if negative else node
 
     def power(self, first: int, base: s.Node) -> s.Node:
-        if not self.accept("^"):
+        if self.kind != "^":
             return base
+        self.take()
         self.descend()
-        start = self.token.start
+        start = self.start
         negative = self.accept("-")
         exponent = self.negation()
         exponent = self.power(
@@ -234,29 +237,34 @@ class _Parser(Cursor):
         return s.Chain((first, self.end), base, (s.Operand("^", exponent),))
 
     def negation(self) -> s.Node:
-        if self.token.kind != "not":
+        if self.kind != "not":
             return self.postfix()
-        start = self.take().start
+        start, _ = self.start, self.take()
         operand = self.postfix()
         return s.Unary((start, self.end), "not", operand)
 
     def postfix(self) -> s.Node:
-        start, depth = self.token.start, self.depth
-        node = self.atom()
-        while self.token.kind in ("(", "{", ".") and self.touching:
-            if self.accept("("):
+        return self.suffixed(self.start, self.atom())
+
+    def suffixed(self, start: int, node: s.Node) -> s.Node:
+        """`node`, with the calls and selections that follow it."""
+        depth = self.depth
+        while (kind := self.kind) in ("(", "{", ".") and self.start == self.end:
+            self.take()
+            if kind == "(":
                 arguments = self.arguments()
                 node = s.Call((start, self.end), node, arguments)
             else:
-                selectors = self.selectors() if self.take().kind == "{" else (self.member(),)
+                selectors = self.selectors() if kind == "{" else (self.member(),)
                 node = s.Select((start, self.end), node, selectors)
             self.descend()
         self.depth = depth
         return node
 
     def arguments(self) -> tuple[s.Node, ...]:
-        arguments = [] if self.token.kind == ")" else [self.expression()]
-        while self.accept(","):
+        arguments = [] if self.kind == ")" else [self.expression()]
+        while self.kind == ",":
+            self.take()
             arguments.append(self.expression())
         self.expect(")", "a comma or )")
         return tuple(arguments)
@@ -264,44 +272,45 @@ class _Parser(Cursor):
     def selectors(self) -> tuple[s.Node, ...]:
         selectors: list[s.Node] = []
         while not selectors or self.accept(","):
-            start = self.token.start
-            star = self.accept("*")
-            selectors.append(s.Literal((start, self.end), "*") if star else self.expression())
+            if self.kind == "*":
+                selectors.append(s.Literal((self.start, self.start + 1), self.take()))
+            else:
+                selectors.append(self.expression())
         self.expect("}", "a comma or }")
         return tuple(selectors)
 
     def member(self) -> s.Node:
-        if self.token.kind not in ("name", "string") or not self.touching:
+        if self.kind not in ("name", "string") or not self.touching:
             self.expected("a key right after the point")
-        start = self.token.start
+        start = self.start
         key = self.key()
         return s.Literal((start, self.end), key)
 
     def key(self) -> str:
-        token = self.take()
-        return _decoded(token.text) if token.kind == "string" else token.text
+        return _decoded(self.take()) if self.kind == "string" else self.take()
 
     def name(self) -> s.Name:
-        token = self.expect("name", "a name")
-        return s.Name((token.start, token.end), token.text, name_key(token.text))
+        start, text = self.start, self.expect("name", "a name")
+        return s.Name((start, self.end), text, name_key(text))
 
     def atom(self) -> s.Node:
-        kind, text, start, end = self.token
+        kind, text, start, end = self.tokens[self.position]
         if kind == "reference":
             self.take()
             if self.placeholders:
                 return s.Placeholder((start, end), f"#{start}", text[1] == "[")
             return s.Reference((start, end), text.strip("[]"), text[1] == "[")
         if kind == "number":
-            return s.Literal((start, end), float(self.take().text))
+            return s.Literal((start, end), float(self.take()))
         if kind == "name":
             return self.name()
         if kind == "string":
-            return s.Literal((start, end), _decoded(self.take().text))
+            return s.Literal((start, end), _decoded(self.take()))
         if kind == "numbers":
             return self.numbers()
         if kind in ("true", "false"):
-            return s.Literal((start, end), self.take().kind == "true")
+            self.take()
+            return s.Literal((start, end), kind == "true")
         if kind == "function":
             return self.function(named=False)
         if self.accept("("):
@@ -316,7 +325,7 @@ class _Parser(Cursor):
             base = self.name()
             arguments = self.arguments() if self.touching and self.accept("(") else ()
             return s.New((start, self.end), base, arguments)
-        if kind == "*" and self.touching and self.tokens[self.position - 1].kind == "*":
+        if kind == "*" and self.touching and self.peek(-1) == "*":
             self.fail("write powers with ^")
         if kind == "if":
             self.fail("an if needs lines of its own; inside an expression, use IfThenElse(a, b, c)")
@@ -325,7 +334,7 @@ class _Parser(Cursor):
         return self.expected("a value")
 
     def numbers(self) -> s.Node:
-        _, text, start, end = self.take()
+        start, text, end = self.start, self.take(), self.end
         words = text[1:-1].split(", ")
         if self.placeholders:
             return s.Numbers((start, end), tuple(map(float, words)))
@@ -337,11 +346,11 @@ class _Parser(Cursor):
 
     def braces(self, start: int) -> s.Node:
         """A vector, or a number with units."""
-        inline = self.token.kind != "newline"
+        inline = self.kind != "newline"
         self.skip_lines()
         keys: list[str] | None = [] if self.all_items_named() else None
         items: list[s.Node] = []
-        while self.accept(",") if items else self.token.kind != "}":
+        while self.accept(",") if items else self.kind != "}":
             self.skip_lines()
             if keys is not None:
                 keys.append(self.key())
@@ -350,7 +359,7 @@ class _Parser(Cursor):
                 self.skip_lines()
             items.append(self.expression())
             alone = inline and keys is None and len(items) == 1
-            if alone and self.token.kind in ("name", "number", "("):
+            if alone and self.kind in ("name", "number", "("):
                 if self.touching:
                     self.fail("put a space between a number and its units")
                 factors = read_units(self)
@@ -364,7 +373,7 @@ class _Parser(Cursor):
         """Unless every item has a key, `a:1` is a range."""
         depth, awaited = 0, "key"
         for position in range(self.position, len(self.tokens)):
-            kind = self.tokens[position].kind
+            kind = self.tokens[position][0]
             if kind == "newline":
                 continue
             if awaited == "key":
@@ -377,7 +386,9 @@ class _Parser(Cursor):
                 awaited = ""
             elif kind == "," and depth == 0:
                 awaited = "key"
-            elif (depth := depth + (kind in ("(", "{")) - (kind in (")", "}"))) < 0:
+            elif kind in ("(", "{"):
+                depth += 1
+            elif kind in (")", "}") and (depth := depth - 1) < 0:
                 break
         return True
 
@@ -412,6 +423,6 @@ def _parameters(written: tuple[s.Node, ...]) -> tuple[tuple[s.Name, ...], tuple[
 
 
 def _decoded(string: str) -> str:
-    if string[0] == "'":
+    if string[0] == "'" or "\\" not in string:
         return string[1:-1]
     return re.sub(r"\\(.)", lambda match: _ESCAPES.get(match[1], match[0]), string[1:-1])

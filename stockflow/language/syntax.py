@@ -1,7 +1,6 @@
 """The syntax tree of a formula. Every node knows its place in the text."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 from stockflow.errors import Span
@@ -194,6 +193,8 @@ def children(node: Node) -> list[Node]:
         return [node.callee, *node.arguments]
     if type(node) is Select:
         return [node.target, *node.selectors]
+    if type(node) is VectorLiteral:
+        return [*node.items]
     parts = (getattr(node, field) for field in _parts(node))
     return [
         item
@@ -224,4 +225,4 @@ def rebuilt(node: Node, change: Callable[[Node], Node]) -> Node:
 
     if type(node) in _LEAVES:
         return node
-    return replace(node, **{f: visit(getattr(node, f)) for f in _parts(node)})
+    return type(node)(node.span, *[visit(getattr(node, field)) for field in _parts(node)])

@@ -1,7 +1,7 @@
 """Formula text to tokens, and a cursor over them for the parsers."""
 
 import re
-from typing import NamedTuple, NoReturn
+from typing import NoReturn
 
 from stockflow.language.failure import FormulaError
 from stockflow.limits import Limits
@@ -33,6 +33,7 @@ _TOKEN = re.compile(
     re.VERBOSE | re.DOTALL,
 )
 """The points of lookups are most of a large model's text, so a list of "numbers" is one token."""
+_KINDS = {number: name for name, number in _TOKEN.groupindex.items()}
 
 _STRAYS = {
     "[": "this name has no closing ], is empty, or holds another bracket",
@@ -43,34 +44,27 @@ _STRAYS = {
 }
 
 
-class Token(NamedTuple):
-    kind: str
-    """The name of a group of `_TOKEN`, "eof", or a keyword or symbol itself."""
-    text: str
-    start: int
-    end: int
-
-
-_new_tuple = tuple.__new__
+Token = tuple[str, str, int, int]
+"""Its kind, text, start and end. A kind is a group of `_TOKEN`, "eof", or a keyword or symbol."""
 
 
 def tokenize(formula: str) -> list[Token]:
     tokens = []
     for match in _TOKEN.finditer(formula):
-        kind = match.lastgroup
-        if kind is None:
+        if (group := match.lastindex) is None:
             break
-        text, (start, end) = match[kind], match.span(kind)
+        kind, text, end = _KINDS[group], match[group], match.end()
         if kind == "symbol":
             kind = _SPELLINGS.get(text, text)
         elif kind == "name" and (key := name_key(text)) in KEYWORDS:
             kind = key
         elif kind == "stray":
             message = _STRAYS.get(text, f"the character {text!r} has no meaning in a formula")
-            raise FormulaError(message, (start, end))
-        tokens.append(_new_tuple(Token, (kind, text, start, end)))
+            raise FormulaError(message, match.span(group))
+        tokens.append((kind, text, end - len(text), end))
     end = len(formula.rstrip())
-    return [*tokens, Token("eof", "", end, end + 1)]
+    tokens.append(("eof", "", end, end + 1))
+    return tokens
 
 
 class Cursor:
@@ -80,37 +74,40 @@ class Cursor:
         self.formula, self.tokens = formula, tokenize(formula)
         self.limits = limits
         self.position = 0
-        self.token = self.tokens[0]
+        self.kind, self.text, self.start, self._stop = self.tokens[0]
+        """Those of the current token."""
         self.end = 0
         """Where the last token taken ends."""
         self.depth = 0
 
-    def take(self) -> Token:
-        token = self.token
+    def take(self) -> str:
+        """Moves on by one token, and gives the text of the one that it leaves."""
+        text, self.end = self.text, self._stop
         self.position += 1
-        self.token, self.end = self.tokens[self.position], token.end
-        return token
+        self.kind, self.text, self.start, self._stop = self.tokens[self.position]
+        return text
 
     def accept(self, kind: str) -> bool:
-        if found := self.token.kind == kind:
+        if found := self.kind == kind:
             self.take()
         return found
 
-    def expect(self, kind: str, what: str = "") -> Token:
-        if self.token.kind != kind:
+    def expect(self, kind: str, what: str = "") -> str:
+        if self.kind != kind:
             self.expected(what or kind)
         return self.take()
 
-    def peek(self, ahead: int = 1) -> Token:
-        return self.tokens[min(self.position + ahead, len(self.tokens) - 1)]
+    def peek(self, ahead: int = 1) -> str:
+        """The kind of another token."""
+        return self.tokens[min(self.position + ahead, len(self.tokens) - 1)][0]
 
     @property
     def touching(self) -> bool:
         """Whether no space comes before the current token."""
-        return self.token.start == self.end
+        return self.start == self.end
 
     def skip_lines(self) -> None:
-        while self.token.kind == "newline":
+        while self.kind == "newline":
             self.take()
 
     def descend(self) -> None:
@@ -119,8 +116,8 @@ class Cursor:
             self.fail(f"this formula goes {self.limits.refusal('nesting')}")
 
     def expected(self, what: str) -> NoReturn:
-        found = {"eof": "the formula ends", "newline": "the line ends"}.get(self.token.kind)
-        self.fail(f"expected {what}, but {found or f'found {self.token.text[:30]}'}")
+        found = {"eof": "the formula ends", "newline": "the line ends"}.get(self.kind)
+        self.fail(f"expected {what}, but {found or f'found {self.text[:30]}'}")
 
     def fail(self, message: str) -> NoReturn:
-        raise FormulaError(message, (self.token.start, self.token.end))
+        raise FormulaError(message, (self.start, self._stop))

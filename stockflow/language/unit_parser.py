@@ -14,7 +14,7 @@ def parse_units(text: str) -> UnitFactors:
         return ()
     cursor = Cursor(text.strip(), DEFAULT_LIMITS)
     factors = read_units(cursor)
-    if cursor.token.kind != "eof":
+    if cursor.kind != "eof":
         cursor.expected("*, / or the end of the units")
     return factors
 
@@ -34,15 +34,15 @@ def _quotient(cursor: Cursor) -> _Exponents:
 
 def _product(cursor: Cursor) -> _Exponents:
     exponents = _factor(cursor)
-    while cursor.token.kind in ("*", "/"):
-        sign = 1 if cursor.take().kind == "*" else -1
+    while cursor.kind in ("*", "/"):
+        sign = 1 if cursor.take() == "*" else -1
         _include(exponents, _factor(cursor), sign)
     return exponents
 
 
 def _factor(cursor: Cursor) -> _Exponents:
     """`1/seconds` is one factor, so `meters/1/seconds` is meters times seconds."""
-    if cursor.token.kind != "number" or cursor.peek().kind != "/":
+    if cursor.kind != "number" or cursor.peek() != "/":
         return _power(cursor)
     cursor.take(), cursor.take()
     return {name: -exponent for name, exponent in _power(cursor).items()}
@@ -53,16 +53,17 @@ def _power(cursor: Cursor) -> _Exponents:
         exponents = _quotient(cursor)
         cursor.expect(")")
     else:
-        words = [cursor.expect("name", "the name of a unit").text]
-        while cursor.token.kind == "name":
-            words.append(cursor.take().text)
+        words = [cursor.expect("name", "the name of a unit")]
+        while cursor.kind == "name":
+            words.append(cursor.take())
         exponents = {name_key(" ".join(words)): 1.0}
     power = 1.0
     if cursor.accept("^"):
         power = -1.0 if cursor.accept("-") else 1.0
-        power *= float(cursor.expect("number", "an exponent").text)
-    if cursor.token.kind in ("squared", "cubed"):
-        power *= 2 if cursor.take().kind == "squared" else 3
+        power *= float(cursor.expect("number", "an exponent"))
+    if cursor.kind in ("squared", "cubed"):
+        power *= 2 if cursor.kind == "squared" else 3
+        cursor.take()
     return {name: exponent * power for name, exponent in exponents.items()}
 
 

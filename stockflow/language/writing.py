@@ -23,6 +23,8 @@ def literal_text(value: Any, what: str) -> str:
         return number_text(value)
     if type(value) is str:
         return _quoted(value)
+    if type(value) is tuple and {*map(type, value)} == {float} and sum(map(abs, value)) < 1e308:
+        return "{" + ", ".join(map(number_text, value)) + "}"
     if hasattr(value, "as_formula"):
         return str(value.as_formula())
     if hasattr(value, "index") and hasattr(value, "to_numpy") and is_vector_like(value):

@@ -34,9 +34,12 @@ def constant_time(runtime: Runtime, tree: s.Node, formula: str, what: str) -> fl
 
 def check_literal_arithmetic(runtime: Runtime, chain: s.Chain, formula: str) -> None:
     """As in Insight Maker, `{1 meter} + 1` is a fault even in a branch that is never taken."""
-    if chain.rest[0].operator in ("+", "-", "*", "/") and all(
-        isinstance(node, s.Literal | s.UnitLiteral) and is_constant(node)
-        for node in (chain.first, chain.rest[0].node)
+    if not isinstance(chain.first, (s.Literal, s.UnitLiteral)):
+        return
+    if chain.rest[0].operator in ("+", "-", "*", "/") and (
+        isinstance(second := chain.rest[0].node, s.Literal | s.UnitLiteral)
+        and is_constant(chain.first)
+        and is_constant(second)
     ):
-        span = (chain.span[0], chain.rest[0].node.span[1]) if chain.rest[1:] else chain.span
+        span = (chain.span[0], second.span[1]) if chain.rest[1:] else chain.span
         fold_constant(runtime, s.Chain(span, chain.first, chain.rest[:1]), formula)

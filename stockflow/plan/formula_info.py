@@ -12,7 +12,6 @@ VARYING = frozenset(key for key, builtin in FUNCTIONS.items() if builtin.varies)
 COMMANDS = frozenset(key for key, builtin in FUNCTIONS.items() if builtin.changes_run)
 RANDOM = frozenset(builtin.name.lower() for builtin in TOPICS["Random numbers"])
 HISTORY = frozenset(key for key in VARYING if FUNCTIONS[key].primitive_arguments)
-_INERT = frozenset({s.Literal, s.Numbers, s.Select, s.VectorLiteral, s.Unary})
 
 
 @dataclass(slots=True)
@@ -35,36 +34,53 @@ class FormulaInfo:
 
 def formula_info(tree: s.Node) -> FormulaInfo:
     info = FormulaInfo()
-    for node in s.walk(tree):
-        if type(node) in _INERT:
+    pending = [tree]
+    while pending:  # in the order of the text, the commonest kinds first
+        node = pending.pop()
+        if type(node) is s.Literal:
             continue
-        match node:
-            case s.Name():
-                info.names.add(node.key)
-            case s.Reference():
-                info.references.append(node)
-            case s.Chain():
+        if type(node) is s.Name:
+            info.names.add(node.key)
+        elif isinstance(node, s.Reference):
+            info.references.append(node)
+        else:
+            if type(node) is s.Chain:
                 info.chains.append(node)
-            case s.Call(_, s.Name(key="delay"), [s.Reference() as first, *_]):
-                info.delayed.append(first)
-            case s.Call(_, s.Select(_, owner, [s.Literal(_, str(method))])):
-                info.names.add(name_key(method))
-                if name_key(method) == "delay" and isinstance(owner, s.Reference):
-                    info.delayed.append(owner)
-            case s.Assign():
-                for target in node.targets:
-                    if isinstance(target, s.Reference):
-                        info.assigned_primitives.append(target.name)
-                    elif isinstance(target, s.Name):
-                        info.assigned.add(target.key)
-                    else:
-                        info.edits_vectors = selection_path(target) is not None
-            case s.Function():
-                info.bound.update(name.key for name in (node.name, *node.parameters) if name)
-            case s.For(_, name) | s.ForIn(_, name) | s.Try(_, _, name):
-                info.bound.add(name.key)
+            elif type(node) is s.Call:
+                _note_call(node, info)
+            elif type(node) is not s.Select:
+                _note_bindings(node, info)
+            pending += reversed(s.children(node))
     info.bound |= info.assigned
     return info
+
+
+def _note_call(call: s.Call, info: FormulaInfo) -> None:
+    if type(call.callee) is s.Name and call.callee.key != "delay":
+        return
+    match call:
+        case s.Call(_, s.Name(), [s.Reference() as first, *_]):
+            info.delayed.append(first)
+        case s.Call(_, s.Select(_, owner, [s.Literal(_, str(method))])):
+            info.names.add(name_key(method))
+            if name_key(method) == "delay" and isinstance(owner, s.Reference):
+                info.delayed.append(owner)
+
+
+def _note_bindings(node: s.Node, info: FormulaInfo) -> None:
+    match node:
+        case s.Assign():
+            for target in node.targets:
+                if isinstance(target, s.Reference):
+                    info.assigned_primitives.append(target.name)
+                elif isinstance(target, s.Name):
+                    info.assigned.add(target.key)
+                else:
+                    info.edits_vectors = selection_path(target) is not None
+        case s.Function():
+            info.bound.update(name.key for name in (node.name, *node.parameters) if name)
+        case s.For(_, name) | s.ForIn(_, name) | s.Try(_, _, name):
+            info.bound.add(name.key)
 
 
 def lasting_names(macros: s.Node) -> set[str]:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -46,7 +46,7 @@ ROLES: dict[type, Role] = {
     g.Variable: "variable", g.Converter: "variable", g.Stock: "stock", g.Flow: "flow",
     g.State: "state", g.Transition: "trigger", g.Action: "trigger",
 }  # fmt: skip
-_NAME = re.compile(r"(?<=\[)[^\[\]]+(?=\])")
+_NAME = re.compile(r"\[([^\[\]]+)\]")
 _PROSE = re.compile(r"""["'#]|/[/*]""")
 _NOWHERE = (0, 0)
 _ZERO = s.Literal(_NOWHERE, 0.0)
@@ -85,8 +85,9 @@ class ResolvedNode:
     def present_reads(self) -> set[int]:
         """The nodes whose value at the same moment it may need."""
         info, links = self.formula.info, self.formula.links
-        names = (r.name for r in info.references if all(r is not d for d in info.delayed))
-        return {*self.rule_reads, *(links[name] for name in names if name in links)}
+        delayed = {*map(id, info.delayed)}
+        read = [links[r.name] for r in info.references if r.name in links and id(r) not in delayed]
+        return {*self.rule_reads, *read}
 
 
 @dataclass(slots=True)
@@ -105,11 +106,12 @@ class _FaultCollector:
         return isinstance(error, FormulaError)
 
 
-def _template(formula: str) -> str:
-    """`formula` with its names blanked out. Formulas with one template have the same spans."""
+def _template(formula: str) -> Hashable:
+    """`formula` with only the lengths of its names. Formulas with one template have equal spans."""
     if "[" not in formula or _PROSE.search(formula):  # a string or a comment may hold brackets
         return formula
-    return _NAME.sub(lambda name: "_" * len(name[0]), formula)
+    pieces = _NAME.split(formula)
+    return *pieces[::2], *map(len, pieces[1::2])
 
 
 class Resolver:
@@ -121,7 +123,7 @@ class Resolver:
         self.links = Links(graph)
         self.index = {primitive.id: n for n, primitive in enumerate(graph.primitives)}
         self.hidden: list[ResolvedNode] = []
-        self._trees: dict[str, tuple[s.Node, FormulaInfo]] = {}
+        self._trees: dict[Hashable, tuple[s.Node, FormulaInfo]] = {}
         self._units: dict[str, Unit | None] = {}
         self._shapes: dict[Dimensions, Value] = {(): None}
         self.remembered: set[int] = set()
@@ -236,7 +238,7 @@ class Resolver:
     def _formula(self, primitive: g.Primitive, text: str, initial: bool) -> Formula:
         formula = self.parsed(self.location(primitive, text))
         for reference in formula.info.references:
-            name = text[slice(*reference.span)].strip("[]")
+            name = text[reference.span[0] : reference.span[1]].strip("[]")
             if name in self._inputs:
                 formula.links[reference.name] = self._inputs[name]
                 continue

@@ -47,8 +47,9 @@ class _Structure:
                 self._conveyor(one)
         names = [p.id for p in self.resolver.graph.primitives]
         names += (f"]{n}" for n in range(len(names), len(self.resolved)))
+        reads = {n: node.present_reads() for n, node in enumerate(self.resolved)}
         needs = {
-            names[n]: {names[read] for read in node.present_reads()}
+            names[n]: {names[read] for read in reads[n]}
             for n, node in enumerate(self.resolved)
             if node.role != "stock"
         }
@@ -56,7 +57,7 @@ class _Structure:
         for id, own in rations(served, needs).items():
             node = self.resolved[self.index[id]]
             bounds[self.index[id]] = [self._bound(node, ration) for ration in own]
-        at_start = cycles({n: node.present_reads() for n, node in enumerate(self.resolved)})
+        at_start = cycles(reads | {flow: self.resolved[flow].present_reads() for flow in bounds})
         for flow, steps in bounds.items():
             self.resolved[flow].fields["rule"] = partial(_rationed, steps, flow in at_start)
             self.resolver.restarts |= flow in at_start
