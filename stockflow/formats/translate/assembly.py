@@ -230,7 +230,7 @@ class Assembly:
         pieces, self._equation = translator.pieces.get(symbol), symbol.equation
 
         def element(inner: Context) -> Code:
-            index = tuple(at for axis in symbol.axes if isinstance(at := inner.at[axis], int))
+            index = tuple([at for axis in symbol.axes if type(at := inner.at[axis]) is int])
             if pieces:
                 return translator.pointer(pieces[index], inner.but(use="now"))
             self._equation = symbol.elements.get(index, symbol.equation)

@@ -3,6 +3,7 @@
 import math
 import operator
 from collections.abc import Callable, Iterable
+from functools import lru_cache
 from typing import NamedTuple
 
 from stockflow.formats.fields import number_text
@@ -36,6 +37,7 @@ class Code(NamedTuple):
         return self.text if self.level >= level else f"({self.text})"
 
 
+@lru_cache(1024, typed=True)
 def literal(value: float) -> Code:
     if not math.isfinite(value):
         return Code("(0 / 0)" if math.isnan(value) else f"({math.copysign(1, value):g} / 0)")
@@ -47,8 +49,11 @@ def vector(numbers: Iterable[float]) -> str:
 
 
 def applied(function: str, *arguments: Code) -> Code:
-    text = f"{function}({', '.join(argument.text for argument in arguments)})"
-    return Code(text, spread=any(argument.spread for argument in arguments))
+    texts, spread = [], False
+    for argument in arguments:
+        texts.append(argument.text)
+        spread |= argument.spread
+    return Code(f"{function}({', '.join(texts)})", ATOM, False, spread)
 
 
 def fixed(code: Code) -> Code:

@@ -14,6 +14,7 @@ from stockflow.formats.translate.equations import Expression
 from stockflow.formats.translate.names import canonical
 from stockflow.graph import Settings, Slider
 from stockflow.graph.elements import Belt, Zone
+from stockflow.language.writing import literal_text
 
 KINDS = {"stock": "stock", "flow": "flow", "aux": "variable", "gf": "graphical function"}
 """What messages call each kind of declaration."""
@@ -31,6 +32,11 @@ class Dimension:
     @cached_property
     def positions(self) -> dict[str, int]:
         return {canonical(element): n for n, element in enumerate(self.elements, 1)}
+
+    @cached_property
+    def quoted(self) -> list[str]:
+        """Each element as a string of the formula language."""
+        return [literal_text(element, "") for element in self.elements]
 
     def __len__(self) -> int:
         return len(self.elements)

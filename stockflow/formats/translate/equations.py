@@ -182,12 +182,11 @@ def parse_meaning(meaning: str) -> Expression:
 
 def parts_of(node: Expression) -> tuple[Expression, ...]:
     """The operands or arguments of `node`."""
-    match node:
-        case Call(_, parts) | Chain(parts):
-            return parts
-        case Unary(_, operand):
-            return (operand,)
-    return ()
+    if type(node) is Call:
+        return node.arguments
+    if type(node) is Chain:
+        return node.operands
+    return (node.operand,) if type(node) is Unary else ()
 
 
 def walk(node: Expression) -> Iterator[Expression]:
@@ -199,14 +198,11 @@ def walk(node: Expression) -> Iterator[Expression]:
 
 def rebuilt(node: Expression, change: Callable[[Expression], Expression]) -> Expression:
     """`node` with `change` applied to each of its parts."""
-    match node:
-        case Call(name, arguments):
-            return Call(name, tuple(map(change, arguments)))
-        case Chain(operands, operators):
-            return Chain(tuple(map(change, operands)), operators)
-        case Unary(operator, operand):
-            return Unary(operator, change(operand))
-    return node
+    if type(node) is Call:
+        return Call(node.name, tuple([change(argument) for argument in node.arguments]))
+    if type(node) is Chain:
+        return Chain(tuple([change(operand) for operand in node.operands]), node.operators)
+    return Unary(node.operator, change(node.operand)) if type(node) is Unary else node
 
 
 def with_names(node: Expression, change: Callable[[Name], Expression]) -> Expression:

@@ -235,6 +235,7 @@ class Macros:
         self._own = dialect.definitions
         self._known = {**_MACROS, **dialect.definitions}
         self._lines: dict[str, str] = {}
+        self._met: set[str] = set()
         self._named: dict[object, str] = {}
         self._names = UniqueNames(
             name_key,
@@ -248,10 +249,11 @@ class Macros:
 
     def need(self, text: str) -> str:
         """Gives `text`, which is ours, once the macros that it mentions are defined."""
-        for name in re.findall(r"\w+", text):
+        for name in () if text in self._met else re.findall(r"\w+", text):
             if name in self._known and name not in self._lines:
                 self.need(self._known[name].partition("(")[2])
                 self._lines[name] = self._known[name]
+        self._met.add(text)
         return text
 
     def identifier(self, words: str) -> str:

@@ -149,7 +149,7 @@ def _function(translator: Translator, macro: Macro, context: Context) -> str:
     if macro not in translator.functions:
         name = translator.functions[macro] = translator.macros.identifier(macro.body.name)
         parameters = {key: translator.macros.identifier(key) for key in macro.parameters}
-        inner = Context(context.symbol, Scope(macro.body), (), {}, parameters=parameters)
+        inner = Context(context.symbol, Scope(macro.body), (), {}).but(parameters=parameters)
         errors, known, body = translator.errors, len(translator.errors), "0"
         try:
             body = as_number(translator.code(macro.result.tree or Number(0.0), inner)).text

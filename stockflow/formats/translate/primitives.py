@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import cache
 from typing import Any
 
 from stockflow import graph as g
@@ -42,6 +43,7 @@ def elements_of(
     main, structure = assembly.symbol_table.main, _Structure(assembly, ids)
     folders = {scope: next(numbers) for scope in main.family() if scope.module}
 
+    @cache
     def folder_of(scope: Scope | None) -> str | None:
         return next((folders[s] for s in scope.lineage() if s in folders), None) if scope else None
 
@@ -94,7 +96,7 @@ class _Structure:
                 pending += readers[symbol]
 
     def fields(self, symbol: Symbol) -> dict[str, Any]:
-        keys = tuple(tuple(a.dimension.elements[n - 1] for n in a.members) for a in symbol.axes)
+        keys = tuple([axis.elements for axis in symbol.axes])
         stand_ins = [
             (tuple(level[n - 1] for level, n in zip(keys, index, strict=True)), self._ids[piece])
             for index, piece in self._translator.pieces.get(symbol, {}).items()

@@ -40,6 +40,11 @@ class Axis:
         return Axis(dimension, range(1, len(dimension) + 1))
 
     @property
+    def elements(self) -> tuple[str, ...]:
+        names = self.dimension.elements
+        return names if self.is_full else tuple(names[n - 1] for n in self.members)
+
+    @property
     def is_full(self) -> bool:
         return self.members == range(1, len(self.dimension) + 1)
 
@@ -79,7 +84,9 @@ class Scope:
 
     def find(self, path: tuple[str, ...]) -> "Symbol | None":
         """A leading dot means the main model. Stella names a module without its parents."""
-        if (found := self.inside(path)) or len(path) < 2:
+        if len(path) == 1:
+            return self.symbols.get(path[0])
+        if (found := self.inside(path)) or not path:
             return found
         lineage = self.lineage()
         if not path[0]:

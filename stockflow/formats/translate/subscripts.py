@@ -1,6 +1,6 @@
 """Which elements of an array a reference means, given where its equation stands."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from types import MappingProxyType
 from typing import NamedTuple
 
@@ -34,28 +34,38 @@ class NotUniform(Exception):
     """This has to be written out for each element."""
 
 
-class Context(NamedTuple):
+class Context:
     """Where an expression stands: in whose equation, at which elements, and when it is needed."""
 
-    symbol: Symbol
-    """Whose formula is being written."""
-    scope: Scope
-    own: tuple[Axis, ...]
-    """The axes of the variable that the equation defines."""
-    at: Mapping[Axis, Index]
-    summed: tuple[Axis, ...] | None = None
-    """The axes of the innermost SUM or the like."""
     whole: tuple[Axis, ...] = ()
     """The axes of a `Code` that is spread."""
-    use: Use = "now"
-    smoothed: bool = False
+    smoothed = False
     """Whether this is an argument of a smooth, which can hold nothing that has a memory."""
-    guarded: bool = False
+    guarded = False
     """Whether this is evaluated other than exactly once a step."""
     parameters: Mapping[str, str] = MappingProxyType({})
 
+    def __init__(
+        self,
+        symbol: Symbol,
+        scope: Scope,
+        own: tuple[Axis, ...],
+        at: Mapping[Axis, Index],
+        summed: tuple[Axis, ...] | None = None,
+        use: Use = "now",
+    ) -> None:
+        self.scope, self.at, self.use = scope, at, use
+        self.symbol = symbol
+        """Whose formula is being written."""
+        self.own = own
+        """The axes of the variable that the equation defines."""
+        self.summed = summed
+        """The axes of the innermost SUM or the like."""
+
     def but(self, **changes: object) -> "Context":
-        return self._replace(**changes)  # type: ignore[arg-type]
+        other = object.__new__(Context)
+        other.__dict__ = self.__dict__ | changes
+        return other
 
     @property
     def bound(self) -> tuple[tuple[Axis, int], ...]:
@@ -88,9 +98,10 @@ class Subscripts:
     def of(self, name: Name, symbol: Symbol, context: Context) -> list[int | Slice | Expression]:
         """For each dimension of `symbol`: a position, a slice, or an expression for a position."""
         written = name.subscripts or ()
-        shared = [d for d in symbol.scope.dimensions if d in context.scope.dimensions]
-        if symbol.declared and len(written) + len(shared) <= len(symbol.axes):
-            written = (*(Name((canonical(d.name),)) for d in shared), *written)
+        if symbol.declared and symbol.scope.dimensions:
+            shared = [d for d in symbol.scope.dimensions if d in context.scope.dimensions]
+            if len(written) + len(shared) <= len(symbol.axes):
+                written = (*(Name((canonical(d.name),)) for d in shared), *written)
         if not name.subscripts:
             written += (Wildcard(),) * (len(symbol.axes) - len(written))
         if len(written) != len(symbol.axes):
@@ -110,6 +121,18 @@ class Subscripts:
     ) -> int | Slice | Expression:
         if (position := self._position(subscript, dimension)) is not None:
             return position
+        if (
+            type(subscript) is Name
+            and subscript.subscripts is None
+            and subscript.key in self.dimensions
+        ):
+            named = self.dimensions[subscript.key]
+            for followed in (*unused, *context.own):
+                if followed.dimension is named:
+                    if followed in unused:
+                        unused.remove(followed)
+                    return _slice(dimension, named, followed)
+            return _slice(dimension, named)
         match subscript:
             case Wildcard(None):
                 return _slice(dimension, dimension)
@@ -121,7 +144,7 @@ class Subscripts:
                 if not 1 <= number <= len(context.own):
                     raise EquationError(f"this variable has no dimension @{number}")
                 axis = context.own[number - 1]
-                return _slice(dimension, axis.dimension)._replace(axis=axis)
+                return _slice(dimension, axis.dimension, axis)
             case Between(first, last):
                 low, high = (self._end(end, dimension, context) for end in (first, last))
                 members = range(max(low, 1), min(high, len(dimension)) + 1)
@@ -129,12 +152,6 @@ class Subscripts:
                 if written and not 1 <= low <= high <= len(dimension):
                     raise EquationError(f"a range must rise between elements of {dimension.name}")
                 return Slice(dimension, members, dimension)
-            case Name(subscripts=None) if subscript.key in self.dimensions:
-                named = self.dimensions[subscript.key]
-                axes = [axis for axis in (*unused, *context.own) if axis.dimension is named]
-                if axes and axes[0] in unused:
-                    unused.remove(axes[0])
-                return _slice(dimension, named)._replace(axis=axes[0] if axes else None)
 
         def element(name: Name) -> Expression:  # it prevails over a variable of the same name
             position = self._position(name, dimension)
@@ -153,12 +170,11 @@ class Subscripts:
         raise EquationError("a range that ends at a variable is not supported", unsupported=True)
 
     def _position(self, subscript: Expression, dimension: Dimension) -> int | None:
-        match subscript:
-            case Number(value) if value.is_integer():
-                return dimension.positions.get(f"{value:.0f}", int(value))
-            case Name(subscripts=None):
-                qualified = len(subscript.path) == 2 and subscript.path[0] in self.dimensions
-                return dimension.positions.get(subscript.path[1] if qualified else subscript.key)
+        if type(subscript) is Name and subscript.subscripts is None:
+            qualified = len(subscript.path) == 2 and subscript.path[0] in self.dimensions
+            return dimension.positions.get(subscript.path[1] if qualified else subscript.key)
+        if type(subscript) is Number and subscript.value.is_integer():
+            return dimension.positions.get(f"{subscript.value:.0f}", int(subscript.value))
         return None
 
     def value(self, name: Name, context: Context) -> Code | None:
@@ -188,16 +204,16 @@ def is_sliced(node: Expression) -> bool:
     return not is_summary(node) and any(map(is_sliced, parts_of(node)))
 
 
-def _slice(dimension: Dimension, named: Dimension) -> Slice:
+def _slice(dimension: Dimension, named: Dimension, axis: Axis | None = None) -> Slice:
     """Elements pair up by name where they can, and otherwise by position. 0 is no element."""
-    members: range | tuple[int, ...] = range(1, len(named) + 1)
+    members: range | tuple[int, ...] = range(1, len(named.elements) + 1)
     if named is not dimension and not (named.numbered and dimension.numbered):
         paired = tuple(dimension.positions.get(key, 0) for key in named.positions)
         if all(paired) or len(named) != len(dimension):
             if not any(paired):
                 raise EquationError(f"{named.name} does not match the dimension {dimension.name}")
             members = members if paired == tuple(members) else paired
-    return Slice(dimension, members, named)
+    return Slice(dimension, members, named, axis)
 
 
 def position_in(members: range | tuple[int, ...], index: Index) -> Code:
@@ -213,23 +229,25 @@ def position_in(members: range | tuple[int, ...], index: Index) -> Code:
 def paired(slices: Sequence[Slice], axes: Sequence[Axis], loosely: bool) -> list[Slice]:
     """`slices`, each following one of `axes` if any fits. A subrange fits only `loosely`."""
 
-    def fits(part: Slice, axis: Axis) -> Iterator[Slice | None]:
+    def fit(part: Slice, axis: Axis, closeness: int) -> Slice | None:
         alike, theirs = len(part.members) == len(axis.members), axis.dimension
-        yield part if alike and part.named is theirs else None
-        yield part if alike and part.named.numbered and theirs.numbered else None
-        shared = loosely and not part.named.positions.keys().isdisjoint(theirs.positions)
-        entire = axis.is_full and len(part.members) == len(part.named)
-        yield _slice(part.dimension, theirs) if shared and entire else None
-        yield part if alike and loosely else None
+        if closeness == 0:
+            return part if alike and part.named is theirs else None
+        if closeness == 1:
+            return part if alike and part.named.numbered and theirs.numbered else None
+        shared = not part.named.positions.keys().isdisjoint(theirs.positions)
+        if closeness == 2 and shared and axis.is_full and len(part.members) == len(part.named):
+            return _slice(part.dimension, theirs)
+        return part if alike and closeness == 3 else None
 
     found = list(slices)
-    for closeness in range(4):
+    free = [axis for axis in axes if all(part.axis is not axis for part in found)]
+    for closeness in range(4 if loosely else 2):
         for n, part in enumerate(found):
-            for axis in axes if part.axis is None else ():
-                if all(other.axis is not axis for other in found) and (
-                    fit := next(f for k, f in enumerate(fits(part, axis)) if k == closeness)
-                ):
-                    found[n] = fit._replace(axis=axis)
+            for axis in free if part.axis is None else ():
+                if fitted := fit(part, axis, closeness):
+                    found[n] = Slice(fitted.dimension, fitted.members, fitted.named, axis)
+                    free = [other for other in free if other is not axis]
                     break
     return found
 

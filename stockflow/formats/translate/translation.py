@@ -75,24 +75,22 @@ class Translator:
 
     def code(self, node: Expression, context: Context) -> Code:
         self.symbol_table.spend(1)
-        match node:
-            case Number(value):
-                return literal(value)
-            case Name():
-                return self._named(node, context)
-            case Known(symbol):
-                return self.reference(symbol, Name(()), context)
-            case Unary(operator, operand):
-                return (code.negated if operator == "-" else code.denied)(
-                    self.code(operand, context)
-                )
-            case Chain(operands, operators):
-                result = self.code(operands[0], context)
-                for operator, operand in zip(operators, operands[1:], strict=True):
-                    result = self._operated(result, operator, self.code(operand, context))
-                return result
-            case Call():
-                return self._called(self, node, context)
+        if type(node) is Name:  # a match statement would take three times as long to choose
+            return self._named(node, context)
+        if type(node) is Number:
+            return literal(node.value)
+        if type(node) is Chain:
+            result = self.code(node.operands[0], context)
+            for n, operator in enumerate(node.operators, 1):
+                result = self._operated(result, operator, self.code(node.operands[n], context))
+            return result
+        if type(node) is Call:
+            return self._called(self, node, context)
+        if type(node) is Unary:
+            operand = self.code(node.operand, context)
+            return code.negated(operand) if node.operator == "-" else code.denied(operand)
+        if type(node) is Known:
+            return self.reference(node.symbol, Name(()), context)
         raise EquationError("a range or a * can only be a whole subscript")
 
     def _operated(self, left: Code, operator: str, right: Code) -> Code:
@@ -147,6 +145,8 @@ class Translator:
                 return self._along([_following(axis) for axis in symbol.axes], symbol, context)
         parts = self.subscripts.of(name, symbol, context)
         order = [n for n, part in enumerate(parts) if isinstance(part, Slice) and not part.axis]
+        if not order:
+            return self._along(parts, symbol, context)
         order = order[::-1] if name.transposed else order
         slices = [part for n in order if isinstance(part := parts[n], Slice)]
         axes = context.own if context.summed is None else context.summed
@@ -181,6 +181,9 @@ class Translator:
         found, tests, whole = [], [], []
         for part, axis in zip(parts, symbol.axes, strict=True):
             size = len(axis.members)
+            if type(part) is int and 1 <= part <= size:
+                found.append(literal(part))
+                continue
             if isinstance(part, Slice) and part.axis and context.at[part.axis] is None:
                 if part.dimension is not part.axis.dimension or part.members != range(1, size + 1):
                     raise NotWhole
@@ -189,7 +192,9 @@ class Translator:
                 continue
             if isinstance(part, Slice) and part.axis:
                 position = position_in(part.members, context.at[part.axis])
-                sure = 1 <= min(part.members) <= max(part.members) <= size
+                sure = part.members == axis.members == range(1, size + 1) or (
+                    1 <= min(part.members) <= max(part.members) <= size
+                )
             else:
                 assert not isinstance(part, Slice)
                 position = literal(part) if isinstance(part, int) else self.number(part, context)
@@ -212,13 +217,13 @@ class Translator:
             return self.pointer(self._standing_for(symbol, context), context)
         selectors, tests = self.selectors(symbol, name, context)
         invalid = literal(self.symbol_table.document.invalid_index)
-        if any(test.value == 0 for test in tests):
+        if tests and any(test.value == 0 for test in tests):
             return invalid._replace(value=None)
-        index = tuple(int(selector.value or 0) for selector in selectors)
+        index = tuple([int(selector.value or 0) for selector in selectors])
         if context.symbol.unrolled and index in self.pieces.get(symbol, ()):
             return self.pointer(self._standing_for(self.pieces[symbol][index], context), context)
         keys = [
-            literal_text(axis.dimension.elements[axis.members[position - 1] - 1], "")
+            axis.dimension.quoted[axis.members[position - 1] - 1]
             if position and not axis.dimension.numbered
             else selector.text
             for selector, position, axis in zip(selectors, index, symbol.axes, strict=True)
@@ -318,19 +323,19 @@ class Translator:
 
     def listed(self, axes: tuple[Axis, ...], context: Context, write: Writer) -> Code:
         if not axes:
-            return write(context.but(whole=()))
+            return write(context.but(whole=()) if context.whole else context)
+        first, rest = axes[0], axes[1:]
         items = [
-            f"{literal_text(axes[0].dimension.elements[member - 1], '')}: "
-            + self.listed(axes[1:], context.but(at={**context.at, axes[0]: n}), write).text
-            for n, member in enumerate(axes[0].members, 1)
+            f"{first.dimension.quoted[member - 1]}: "
+            + self.listed(rest, context.but(at={**context.at, first: n}), write).text
+            for n, member in enumerate(first.members, 1)
         ]
         return Code("{" + ", ".join(items) + "}", spread=True)
 
     def _positions(self, axis: Axis) -> Code:
         if axis.is_full:
             return Code(self.macros.dimension(axis.dimension))
-        names = (axis.dimension.elements[member - 1] for member in axis.members)
-        return Code(literal_text({name: n for n, name in enumerate(names, 1)}, ""))
+        return Code(literal_text({name: n for n, name in enumerate(axis.elements, 1)}, ""))
 
     def free_axes(self, node: Expression, context: Context) -> tuple[Axis, ...]:
         """The axes along which `node` is an array, as the argument of a SUM or the like."""

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import product
 from typing import NamedTuple
 
@@ -37,12 +38,13 @@ class Array:
     dimensions: tuple[Dimension, ...] = ()
     parts: dict[Elements, Part] = field(default_factory=dict)
 
-    @property
+    @cached_property
     def is_lookup(self) -> bool:
+        """To be asked only once it has all its parts."""
         return any(isinstance(p.value, Table) and not p.is_data for p in self.parts.values())
 
     def index(self, elements: Elements) -> ElementIndex:
-        return tuple(d.positions[key] for d, key in zip(self.dimensions, elements, strict=True))
+        return tuple([d.positions[key] for d, key in zip(self.dimensions, elements, strict=True)])
 
     def label(self, elements: Elements) -> str:
         names = [

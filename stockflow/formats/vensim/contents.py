@@ -21,7 +21,7 @@ from stockflow.limits import Limits
 
 _SKETCH = re.compile(r"\\{2,3}---///")
 _SETTINGS = "///---\\\\\\"
-_ENTRY = re.compile(rf"((?:{QUOTED}|\{{[^{{}}]*+\}}|[^~|])*+)([^|]*+)\|?")
+_ENTRY = re.compile(rf"((?:[^~|\"{{]++|{QUOTED}|\{{[^{{}}]*+\}}|[^~|])*+)([^|]*+)\|?")
 _GROUP = re.compile(r"\s*\*{3,}\s*([^*\n]*)")
 _MACRO_END = re.compile(r"\s*:END[ _]OF[ _]MACRO:", re.IGNORECASE)
 _MACRO_START = re.compile(r"\s*:MACRO:[^)]*\)?", re.IGNORECASE)
@@ -64,7 +64,7 @@ def fault_of(error: EquationError, name: str, text: str, kind: str = "variable")
 
 
 def parse_contents(text: str, limits: Limits) -> Contents:
-    text, _, settings = re.sub(r"\r\n?", "\n", text).partition(_SETTINGS)
+    text, _, settings = text.replace("\r\n", "\n").replace("\r", "\n").partition(_SETTINGS)
     equations, *views = _SKETCH.split(text, 1)
     contents = Contents(sketch="".join(views), settings=re.findall(r"(?m)^(\d+):(.*)", settings))
     variables, group = contents.variables, ""
@@ -104,12 +104,12 @@ def _entries(text: str) -> Iterator[tuple[str, list[str]]]:
         while mark := _MACRO_END.match(equation) or _MACRO_START.match(equation):
             yield ":END:" if mark.re is _MACRO_END else mark[0].strip(), []
             equation = equation[mark.end() :]
-        yield re.sub(r"\s*\n\s*", " ", equation.strip()), found[2].split("~")[1:]
+        yield " ".join(filter(None, map(str.strip, equation.split("\n")))), found[2].split("~")[1:]
 
 
 def _describe(variable: Variable, remarks: list[str]) -> None:
     units, comment, *_ = (" ".join(remark.split()) for remark in (*remarks, "", ""))
-    units = re.sub(r"\{[^{}]*\}", "", units).strip()
+    units = re.sub(r"\{[^{}]*\}", "", units).strip() if "{" in units else units
     if bounds := _RANGE.search(units):
         units = units[: bounds.start()].strip()
         low, high, step = (parse_finite(number) for number in bounds.groups())

@@ -7,6 +7,7 @@ An equation is kept whole, over its ranges, where the translator means the same 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import product
 from typing import NamedTuple
 
@@ -56,9 +57,10 @@ class Site(NamedTuple):
         return Site(self.array, self.subscripts, {**self.bound, **more})
 
 
-def occurrences(subscripts: tuple[str, ...]) -> list[str]:
+@lru_cache(256)
+def occurrences(subscripts: tuple[str, ...]) -> tuple[str, ...]:
     """The key of each in `Site.bound`. A range that is repeated gains a # each time."""
-    return [key + "#" * subscripts[:n].count(key) for n, key in enumerate(subscripts)]
+    return tuple(key + "#" * subscripts[:n].count(key) for n, key in enumerate(subscripts))
 
 
 Special = Callable[["Lowering", Call, Site], Expression]
@@ -88,6 +90,8 @@ class Lowering:
     def lower(self, node: Expression, site: Site) -> Expression:
         self.shapes.spend(1)
         match node:
+            case Number():
+                return node
             case Name():
                 return self._named(node, site)
             case Call():

@@ -20,6 +20,7 @@ _ATTACHED, _HAS_ARROWS_IN, _TEXT_FOLLOWS, _CONTROL = 32, 1, 4, 8
 _NUMBER = r"(-?[0-9]{1,7})"
 _OBJECT = re.compile(rf"(1[012]),([0-9]+),({QUOTED}|[^,]*)" + f",{_NUMBER}" * 8 + "(.*)")
 _ARROW_LINE = re.compile(r"1,[0-9]+,([0-9]+),([0-9]+)" + f",{_NUMBER}" * 4 + "(.*)")
+_POINT = re.compile(rf"\({_NUMBER},{_NUMBER}\)")
 _POLARITIES: dict[str, Literal["+", "-"]] = {"43": "+", "83": "+", "45": "-", "79": "-"}
 _OUTLINE = 31
 
@@ -82,7 +83,7 @@ def _views(sketch: str) -> list[_View]:
             styles = Styles(line)
         elif views and (arrow := _ARROW_LINE.match(line)):
             source, target, shape, _, polarity, thickness, rest = arrow.groups()
-            points = tuple(_point(*pair) for pair in re.findall(rf"\({_NUMBER},{_NUMBER}\)", rest))
+            points = tuple(_point(*pair) for pair in _POINT.findall(rest))
             kinds = int(thickness) > 20, shape == "0", shape != "100"
             style = styles.of_arrow(int(thickness), rest)
             views[-1].arrows.append(
@@ -188,13 +189,16 @@ class _Sheet:
         if shape.type == _COMMENT or element is None:  # such as a lookup, or Time
             is_shadow = shape.type == _WORD and not shape.bits & _HAS_ARROWS_IN
             name = f"<{words}>" if is_shadow else words
-            text = g.Annotation(id=next(self._numbers), name=name, box=box, style=style)
-            self._drawn[id(view), key] = self.add(replace(text, folder=folder))
+            text = g.Annotation(
+                id=next(self._numbers), name=name, box=box, style=style, folder=folder
+            )
+            self._drawn[id(view), key] = self.add(text)
             return
         drawn = element.id
         if element.id in self._homes:
-            ghost = g.Ghost(id=next(self._numbers), name=element.name, original=element.id)
-            drawn = self.add(replace(ghost, box=box, style=style, folder=folder))
+            look: dict[str, Any] = {"box": box, "style": style, "folder": folder}
+            ghost = g.Ghost(id=next(self._numbers), name=element.name, original=element.id, **look)
+            drawn = self.add(ghost)
         elif isinstance(element, g.Flow):
             pipes = (a for a in view.arrows if a.is_pipe and a.source == shape.valve)
             style = style._replace(fill=None, stroke=next((a.style.stroke for a in pipes), None))
@@ -291,9 +295,9 @@ class _Sheet:
                     }
         for link in [e for e in self.elements.values() if isinstance(e, g.Link)]:
             if found := arrows.pop((link.source, link.target or ""), None):
-                self.add(replace(link, **found))
-            else:
-                self.add(replace(link, source=self._near(link.source or "", link.target or "")))
+                self.add(g.Link(id=link.id, name=link.name, target=link.target, **found))
+            elif (near := self._near(link.source or "", link.target or "")) != link.source:
+                self.add(g.Link(id=link.id, name=link.name, source=near, target=link.target))
         for (cause, target), found in arrows.items():
             # A formula needs no link to Time, a lookup or a flow's own stocks, but one was drawn.
             effect = self.elements[target]

@@ -1,6 +1,7 @@
 """The colours, fonts and outlines in a sketch, as the graph's styles."""
 
 import re
+from functools import cache, lru_cache
 
 from stockflow.graph import Style
 
@@ -25,8 +26,9 @@ class Styles:
         found = _DEFAULTS.match(line)
         _, self._size, self._face, *colours = found.groups() if found else ("",) * 6
         self._ink, self._stroke, self._arrow = map(_colour, colours)
+        self.of_word = cache(self._of_word)
 
-    def of_word(self, outline: int, own: int, rest: str, is_shadow: bool) -> Style:
+    def _of_word(self, outline: int, own: int, rest: str, is_shadow: bool) -> Style:
         """`own` has a bit for each field of `rest` that counts."""
         found = _OF_WORD.search(rest)
         stroke, fill, _, size, face, ink = found.groups() if found else ("",) * 6
@@ -53,6 +55,7 @@ class Styles:
         return Style(stroke=own or self._arrow, line_width=width, dashed=False)
 
 
+@lru_cache(256)
 def _colour(text: str) -> str | None:
     """None for -1--1--1, which stands for the usual one."""
     parts = text.split("-")

@@ -58,7 +58,7 @@ def declaration_of(array: Array, lowering: Lowering, faults: list[Fault]) -> Dec
     is_stock = all(_is_call(part.value, "integ", 2) for part in parts.values()) and bool(parts)
 
     def lowered(part: Part, elements: Elements | None) -> _Lowered:
-        subscripts = part.definition.subscripts
+        subscripts, text = part.definition.subscripts, part.definition.text
         pairs = zip(occurrences(subscripts), elements or [None] * len(subscripts), strict=True)
         bound = {key: e for key, e in pairs if key.rstrip("#") in lowering.ranges.dimensions}
         site = Site(array, subscripts, bound)
@@ -68,8 +68,10 @@ def declaration_of(array: Array, lowering: Lowering, faults: list[Fault]) -> Dec
         except EquationError as error:
             lowering.errors.append(error)
             result = _Lowered(Equation(Number(0.0)), site)
-        faults.extend(fault_of(e, variable.name, part.definition.text) for e in lowering.errors)
-        return result._replace(equation=result.equation._replace(text=part.definition.text))
+        for found in lowering.errors:
+            faults.append(fault_of(found, variable.name, text))
+        tree, _, table, initial = result.equation
+        return _Lowered(Equation(tree, text, table, initial), result.site, result.terms)
 
     results: dict[Elements | None, _Lowered] = {}
     if _is_uniform(array):

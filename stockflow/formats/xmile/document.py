@@ -56,6 +56,7 @@ _CANNOT_RUN = {
     "overflow": "queues",
     "multiplier": "unit multipliers on flows",
 }
+_NOT_OF_ELEMENTS = ("conveyor", "leak", "inflow", "outflow", *_CANNOT_RUN)
 
 
 class DocumentReader:
@@ -70,6 +71,7 @@ class DocumentReader:
         self._limits, self._dialect = limits, STANDARD
         self._note: Callable[[str], str] = unescaped
         self._dimensions: dict[str, Dimension] = {}
+        self._subscripts: dict[tuple[str, tuple[Dimension, ...]], list[ElementIndex]] = {}
         self._names: set[str] = set()
         self._behaviors: list[Node] = []
         self._tables = TableReader(self._fail)
@@ -239,7 +241,7 @@ class DocumentReader:
             equation, elements = Equation(Number(math.fsum(conveyor.belt.profile))), {}
         else:
             equation, elements = self._equations(node, tags, dimensions)
-        if fraction := text_of(child(node, "leak")):
+        if "leak" in tags and (fraction := text_of(tags["leak"][0])):
             equation, elements = Equation(self._single(fraction), fraction), {}
         if attribute(node, "spreadflow") not in ("", "beginning"):
             message = "it enters its conveyor at the start, where Stella would spread it along"
@@ -300,10 +302,13 @@ class DocumentReader:
             parts = {tag_of(part): part for part in reversed(element)}
             text = text_of(parts.get("eqn"))
             tree, own = self._single(text), self._tables.read(parts.get("gf"))
-            first = self._single(text_of(parts.get("init_eqn"))) or initial
-            equation = Equation(tree or shared.tree, text or shared.text, own or table, first)
-            elements |= dict.fromkeys(self._indices(element, dimensions), equation)
-            for tag in ("conveyor", "leak", "inflow", "outflow", *_CANNOT_RUN):
+            first = self._single(text_of(parts["init_eqn"])) if "init_eqn" in parts else None
+            equation = Equation(
+                tree or shared.tree, text or shared.text, own or table, first or initial
+            )
+            for index in self._indices(element, dimensions):
+                elements[index] = equation
+            for tag in () if parts.keys().isdisjoint(_NOT_OF_ELEMENTS) else _NOT_OF_ELEMENTS:
                 if tag in parts:
                     self._refuse(f"array elements with their own <{tag}>")
         return shared, elements
@@ -311,6 +316,8 @@ class DocumentReader:
     def _indices(self, element: Node, dimensions: tuple[Dimension, ...]) -> list[ElementIndex]:
         """The elements that a subscript names. Vensim's converters name whole subranges too."""
         written = element.get("subscript", "")
+        if known := self._subscripts.get((written, dimensions)):
+            return known
         parts = re.findall(r'(?:"[^"]*+"|[^,"])++', written)
         choices = []
         for part, dimension in zip(parts, dimensions, strict=False):
@@ -324,7 +331,7 @@ class DocumentReader:
         if not parts or len(parts) != len(dimensions) or not all(choices):
             self._fail(f"its dimensions have no element {written!r:.60}")
             return []
-        return list(product(*choices))
+        return self._subscripts.setdefault((written, dimensions), list(product(*choices)))
 
     def _parsed(self, text: str) -> list[Expression]:
         try:

@@ -67,8 +67,8 @@ class TableReader:
 
     def _numbers(self, node: Node | None) -> list[float]:
         separator = "," if node is None else node.get("sep") or ","
-        words = [word for word in text_of(node).split(separator) if word.strip()]
-        if not "".join(words).strip("0123456789.-"):
+        words = [*filter(str.strip, text_of(node).split(separator))]
+        if not "".join(words).strip("0123456789.-e"):
             with suppress(ValueError):
                 if math.isfinite(sum(plain := [float(word) + 0.0 for word in words])):
                     return plain

@@ -23,7 +23,7 @@ from stockflow.graph import Box, Display, Point, Slider
 
 SCALE = 1.6
 """Our pixels for one of XMILE's, whose shapes and letters are smaller."""
-_SIZES = {"stock": (45.0, 35.0), "aux": (18.0, 18.0)}
+_SIZES = {"stock": (45 * SCALE, 35 * SCALE), "aux": (18 * SCALE, 18 * SCALE)}
 _GAP = 120.0
 _FARTHEST = 1e7
 
@@ -104,10 +104,10 @@ def _lowered(point: Point, shift: float) -> Point:
 
 def _box(node: Node, position: Point, kind: str) -> Box:
     """A place is a shape's centre, but its corner if it has a size of its own."""
-    width, height = (parse_finite(node.get(key)) or 0.0 for key in ("width", "height"))
+    width, height = parse_finite(node.get("width")) or 0.0, parse_finite(node.get("height")) or 0.0
     if 0 < width < _FARTHEST and 0 < height < _FARTHEST:
         return Box(*position, round(width * SCALE, 2), round(height * SCALE, 2))
-    width, height = (size * SCALE for size in _SIZES[kind])
+    width, height = _SIZES[kind]
     return Box(round(position.x - width / 2, 2), round(position.y - height / 2, 2), width, height)
 
 
