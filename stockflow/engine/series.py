@@ -7,7 +7,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from stockflow.language.values import Entity, Value, Vector, is_number, is_truth
+from stockflow.language.terms import Term
+from stockflow.language.values import Entity, Value, Vector, is_number
 
 Shape: TypeAlias = Any
 """`float` or `bool` for one value, or a list or dict of shapes for a vector or a named vector."""
@@ -19,7 +20,10 @@ def plain_value(value: Value, leaf: Any = None) -> Any:
     """A vector as a list and a named one as a dict, where an item with no key has its place."""
     if type(value) is not Vector:
         return leaf(value) if leaf else str(value) if isinstance(value, _TEXTS) else value
-    items = [plain_value(item, leaf) for item in value.items]
+    items = [
+        leaf(item) if leaf and type(item) is not Vector else plain_value(item, leaf)
+        for item in value.items
+    ]
     if value.keys is None:
         return items
     keys = [str(n) if name is None else name for n, name in enumerate(value.keys.names, 1)]
@@ -29,9 +33,13 @@ def plain_value(value: Value, leaf: Any = None) -> Any:
 def shape_of(value: Value) -> Shape:
     if is_number(value):
         return float
-    return plain_value(
-        value, lambda x: bool if is_truth(x) else str if isinstance(x, _TEXTS) else float
-    )
+    return plain_value(value, _kind)
+
+
+def _kind(leaf: Value) -> type:
+    if type(leaf) is Term:
+        return bool if leaf.truth else float
+    return bool if type(leaf) is bool else str if isinstance(leaf, _TEXTS) else float
 
 
 def _parts(shape: Shape) -> Iterator[tuple[str, Shape]]:

@@ -82,6 +82,9 @@ class Tape:
         if len(operands) == 2:
             a, b = operands
             key = operation, a.key if type(a) is Term else a, b.key if type(b) is Term else b
+        elif operation is SELECT:
+            test, a, b = operands
+            key = test.key, a.key if type(a) is Term else a, b.key if type(b) is Term else b
         else:
             key = (operation, *[x.key if type(x) is Term else x for x in operands])
         term = self._terms.get(key)
@@ -122,7 +125,8 @@ class Term:
         self.detail: Any = None
         for operand in operands:
             if type(operand) is Term:
-                self.varies |= operand.varies
+                if operand.varies:
+                    self.varies = True
                 if operand.depth > self.depth:
                     self.depth = operand.depth
 

@@ -51,7 +51,9 @@ def interpreted(program: Program) -> Build:
 
 
 def _interpreter(code: Bytecode, target: Target, module: dict[str, str]) -> str:
-    f = Function(f"internal void @interpret({_GIVEN}, i64 %start)", module)
+    # Processors predict a tree of comparisons better than one indirect jump.
+    header = f'internal void @interpret({_GIVEN}, i64 %start) "no-jump-tables"="true"'
+    f = Function(header, module)
     writer, slots = OperationWriter(f, target), f.pointer("%memory", BASE)
     words = f.pointer("%table", target.history_columns, "i64")
     counter = f.spilled(Register(f.pointer(words, Register("%start", 1, "i64"), "i32"), 1, "ptr"))
@@ -90,7 +92,10 @@ def _interpreter(code: Bytecode, target: Target, module: dict[str, str]) -> str:
     for operation, label in labels.items():
         if operation is not RETURN:
             f.lines.append(f"{label}:")
+            here = f.get(counter).text
             execute(operation, code.arities[operation])
+            here = f.get(counter).text  # a vector's operations come in runs
+            f.leave_if(f.index("icmp eq", word(0), code.opcodes[operation]), label)
             f.lines.append(f"br label %{top}")
     f.lines.append(f"{labels[RETURN]}:")
     return f.finished()

@@ -10,6 +10,7 @@ from stockflow.engine.cache import RunSpec, remember
 from stockflow.engine.native.cancelling import BRIEF, NEVER_CANCELLED, in_threads
 from stockflow.engine.native.driver import FRAME
 from stockflow.engine.native.kernel import DATA_FIELD, Array, Kernel, address_of
+from stockflow.engine.native.paging import prefaulted
 from stockflow.engine.native.selection import selection
 from stockflow.engine.series import Columns, Outcome, kept_rows, thinned
 from stockflow.engine.trace.model_tracer import slots_in
@@ -85,7 +86,8 @@ class Launch:
         return self.fill(table, _Room(self), spec, seed)
 
     def _cancellably(self, table: Array, room: _Room, cancel: int) -> None:
-        self.code(self.job(room, cancel), id(table) + DATA_FIELD)
+        with prefaulted(table):
+            self.code(self.job(room, cancel), id(table) + DATA_FIELD)
 
     def run(self, spec: RunSpec, seed: float) -> Outcome:
         """Where the machine code meets trouble, the python back end says what it was."""

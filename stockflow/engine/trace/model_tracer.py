@@ -43,6 +43,8 @@ class Pass:
         self.phase, self.certain, self.levels = phase, certain, levels
         self.values: dict[int, Value] = {}
         self.rates: dict[int, Value] = {}
+        self.readings: dict[int, Value] = {}
+        """What `read` gives for each node, where that is all that it does."""
         self.pending: dict[int, dict[Flag, Truth]] = {}
         self.holds: dict[object, tuple[Number, Value]] = {}
         self.open: list[int] = []
@@ -173,7 +175,8 @@ class ModelTracer(Tracer, PlanRuntime):
             return slot(self.tape)
 
         def fresh(number: Any) -> Term:
-            return slot(self.tape) != 0.0 if is_truth(number) else slot(self.tape)
+            truth = number.truth if type(number) is Term else type(number) is bool
+            return slot(self.tape) != 0.0 if truth else slot(self.tape)
 
         return tree_map(value, fresh)
 
@@ -183,14 +186,21 @@ class ModelTracer(Tracer, PlanRuntime):
             return
         if not same_structure(slots, value):
             raise UntraceableError("the type, shape or units of a value change during the run")
-        for target, number in zip(slots_in(slots), flatten(value), strict=True):
-            phase.stores.append((target, where(number, 1.0, 0.0) if is_truth(number) else number))
+        phase.stores += [
+            (slots_in(cell)[0], where(number, 1.0, 0.0)) if cell.truth else (cell, number)
+            for cell, number in zip(flatten(slots), flatten(value), strict=True)
+        ]
 
     def read(self, index: int) -> Value:
-        value = self.value(index)
-        for flag, test in self.now.pending.get(index, {}).items():
+        if (value := self.now.readings.get(index)) is not None:
+            return value
+        value, pending = self.value(index), self.now.pending.get(index, {})
+        for flag, test in pending.items():
             self.flag(flag, test)
-        return with_units(self, self.plan.nodes[index], self._unshared(value))
+        value = with_units(self, self.plan.nodes[index], self._unshared(value))
+        if not (pending or self.plan.edits_vectors):
+            self.now.readings[index] = value
+        return value
 
     def _unshared(self, value: Value) -> Value:
         return tree_map(value, lambda number: number) if self.plan.edits_vectors else value

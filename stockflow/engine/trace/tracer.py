@@ -23,7 +23,7 @@ from stockflow.language.builtins.declaration import definite
 from stockflow.language.failure import FormulaError
 from stockflow.language.runtime import Code, Returned, Runtime, Scope, Stopped
 from stockflow.language.terms import MIX, NOT, NotKnownError, Number, Tape, Term, Truth, where
-from stockflow.language.values import Value, Vector, force, is_number, is_truth
+from stockflow.language.values import BARE, Value, Vector, force, is_number, is_truth
 from stockflow.plan import Node, Plan
 from stockflow.plan.coercion import amounts
 
@@ -143,7 +143,8 @@ class Tracer(Runtime):
         self.mask = outer & test
         try:
             try:
-                return definite(self, work())
+                value = work()
+                return value if type(value) in BARE else definite(self, value)
             except Returned as returned:
                 call.returns.append((self.reach, definite(self, returned.value)))
                 call.returned = call.returned | self.reach
