@@ -6,6 +6,7 @@ from collections.abc import Callable
 from stockflow.engine.cache import Compiled, RunSpec
 from stockflow.engine.python.running import PythonRun
 from stockflow.engine.series import Outcome, thinned
+from stockflow.engine.trace.program import Program
 from stockflow.errors import UnsupportedError
 
 Runner = Callable[[RunSpec, float], Outcome]
@@ -21,8 +22,7 @@ _COMPILING_PASSES = 40
 """Formulas that are slow to evaluate are slow to trace: by about this many evaluations."""
 _AGENT_NODE, _COMPILING_AGENTS = 5e-6, 0.15
 _FIRST_STRETCH = 0.001
-_MOST_INTERPRETED = 20_000
-"""Passes over a model that take the interpreter as long as compiling it would."""
+_INTERPRETING_TERM, _SCHEDULING_TERM, _COMPILING_INSTRUCTION = 1.5e-9, 4e-6, 4e-5
 _PATIENCE, _OFTEN = 2.5, 10
 """A second run compiles thoroughly. If that would try the patience, so many runs come first."""
 
@@ -60,13 +60,21 @@ def native_runner(spec: RunSpec, hasty: bool = False) -> Runner:
         run = compiled.event_kernel(spec.clock).run
         return lambda spec, seed: thinned(run(spec, seed), spec.every)
     program = compiled.program(spec.clock, spec.numbers)
-    if hasty and spec.clock.passes * (compiled.runs + 1) < _MOST_INTERPRETED:
+    if hasty and _interpreting_is_quicker(spec, program):
         kernel = compiled.quick_kernel(program)
     else:
         kernel = compiled.kernel(compiled.schedule(program), 1)
     from stockflow.engine.native.running import launch_for
 
     return launch_for(kernel, spec).run
+
+
+def _interpreting_is_quicker(spec: RunSpec, program: Program) -> bool:
+    """Only its schedule tells how much of a program rolls into loops, which compile quickly."""
+    a_term = _INTERPRETING_TERM * spec.clock.passes * (spec.compiled.runs + 1)
+    if a_term < _SCHEDULING_TERM:
+        return True
+    return a_term * program.size < spec.compiled.schedule(program).size * _COMPILING_INSTRUCTION
 
 
 def worth_compiling(spec: RunSpec, runs: float) -> bool:

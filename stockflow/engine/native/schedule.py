@@ -79,6 +79,12 @@ class Schedule:
             1 + sum(map(math.prod, map(extent, steps)))
         )
 
+    @cached_property
+    def size(self) -> int:
+        """How many instructions a step has, counting each loop's once."""
+        steps = (own for name, own in self.layout.segments.items() if name != "setup")
+        return sum(extent(segment)[0] for own in steps for segment in own)
+
     def hot(self) -> set[int]:
         """The ids of the segments that it pays to optimise."""
         segments = self.layout.segments
