@@ -102,7 +102,7 @@ def parse_model(
         format = next((format for format in FORMATS if format.claims(text)), None)
         if format is None:
             raise unrecognised(text, name)
-        with gc_paused(lasting=True):
+        with gc_paused():
             if neighbours and (gather := getattr(format.package, "gather", None)):
                 text = gather(text, neighbours, limits)
             graph: Graph
