@@ -1,12 +1,12 @@
 """JIT-compiles LLVM IR for this machine's processor."""
 
 import ctypes
-import threading
 from collections.abc import Callable
-from concurrent.futures import Future, wait
 from functools import cache
 
 import llvmlite.binding as llvm
+
+from stockflow.engine.native.cancelling import Worker
 
 _MOST_TO_WAIT_FOR = 5_000
 """Lines of IR. Any more are compiled in a thread, so that Ctrl-C is seen."""
@@ -34,23 +34,6 @@ def has_fma() -> bool:
     return "+fma" in _processor()[1].split(",")
 
 
-def _interruptibly(work: Callable[[], None]) -> None:
-    """LLVM cannot see Ctrl-C, so this thread waits for that while another calls it."""
-    finished: Future[None] = Future()
-
-    def working() -> None:
-        try:
-            work()
-            finished.set_result(None)
-        except Exception as error:
-            finished.set_exception(error)
-
-    threading.Thread(target=working, daemon=True).start()
-    while wait([finished], timeout=0.2).not_done:
-        pass
-    finished.result()
-
-
 class MachineCode:
     """The function `run` of a module, which takes `arity` pointers. Calling it releases the GIL.
 
@@ -63,7 +46,7 @@ class MachineCode:
         if text.count("\n") + cold.count("\n") < _MOST_TO_WAIT_FOR:
             self._compile(text, cold)
         else:
-            _interruptibly(lambda: self._compile(text, cold))  # which keeps `self` alive
+            Worker(lambda: self._compile(text, cold)).result()  # which keeps `self` alive
         address = self._engine.get_function_address("run")
         self.run: Callable[..., None] = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * arity)(address)
 

@@ -9,8 +9,8 @@ from contextlib import contextmanager
 from stockflow.engine.native.kernel import Array, address_of
 
 _MADV_POPULATE_WRITE = 23
-_CHUNK, _LEAST = 2**22, 2**25
-"""Bytes. The C library hands out smaller arrays from memory that it has used before."""
+_CHUNK, _LEAST = 2**21, 2**24
+"""Bytes: a huge page, and the least table that is worth a thread."""
 
 
 @contextmanager

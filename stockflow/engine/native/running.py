@@ -86,17 +86,20 @@ class Launch:
         return self.fill(table, _Room(self), spec, seed)
 
     def _cancellably(self, table: Array, room: _Room, cancel: int) -> None:
-        with prefaulted(table):
-            self.code(self.job(room, cancel), id(table) + DATA_FIELD)
+        self.code(self.job(room, cancel), id(table) + DATA_FIELD)
 
     def run(self, spec: RunSpec, seed: float) -> Outcome:
         """Where the machine code meets trouble, the python back end says what it was."""
-        try:
-            room = self.idle.pop()
-        except IndexError:
-            room = _Room(self)
         chosen, times, table = self.chosen, self.times, np.empty(self.shape)
-        room = self.fill(table, room, spec, seed)
+        try:
+            idle = self.idle.pop()
+        except IndexError:
+            idle = None
+        if idle:
+            room = self.fill(table, idle, spec, seed)
+        else:
+            with prefaulted(table):
+                room = self.fill(table, _Room(self), spec, seed)
         if status := room.cells[_STATUS]:
             times = times[: (rows := int(room.cells[_ROWS_DONE]))]
             if status != _STOPPED:
