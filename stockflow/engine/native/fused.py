@@ -87,6 +87,7 @@ class _StepWriter(SegmentWriter):
         self.steps = schedule.steps
         self.columns = {cell: column for column, cell in enumerate(schedule.changing)}
         self.unrecorded: dict[Term, tuple[str, int]] = {}
+        """The cells that the present row still lacks, each with the row and its column."""
         self.size = self.layout.size + len(self.columns)
         """Above the slots are a spare row of results, and then the numbers that it `keep`s."""
         statements = [s for own in self.steps.values() for s in own]
@@ -104,7 +105,9 @@ class _StepWriter(SegmentWriter):
         self.reciprocal = cache(self._reciprocal)
         self.preheader: list[str] = []
         """What is done once, between the setup and the first row."""
-        self.carried = [cell for cell in schedule.carried if cell in self.variables]
+        first = (cell for cell, _ in schedule.program.phases["setup"].stores)
+        self.carried = [cell for cell in first if cell in self.variables]
+        """These go back to memory at the end, so that a failed row can be replayed."""
         with self.beforehand():
             for cell, variable in self.variables.items():
                 if cell.operation is SLOT:
@@ -170,9 +173,8 @@ class _StepWriter(SegmentWriter):
             start, x = operands
             if start in self.steady or start.is_constant:
                 with self.beforehand():
-                    start = (
-                        f.load(f.pointer(*self.steady[start])) if start in self.steady else start
-                    )
+                    if start in self.steady:
+                        start = f.load(f.pointer(*self.steady[start]))
                     table = f.pointer("%literals", f.to_index(start))
                     site = self.keep(segment_of(f, table, real(0.0)))
                 return look_up_again(f, operation, table, self.slot(site), x)

@@ -30,7 +30,7 @@ def interpreted(program: Program) -> Build:
 
     code, kept = Bytecode(program), len(program.history)
     target, module = Target(1, vector_width(), kept), dict[str, str]()
-    module["interpret"] = _interpreter(code, target, module)
+    module["interpret"] = _Interpreter(target, module).written(code)
     for name, start in code.starts.items():
         f = Function(f"internal void @{name}({_GIVEN})", module)
         f.lines.append(f"call void @interpret({_GIVEN}, {integer(start)})")
@@ -50,52 +50,59 @@ def interpreted(program: Program) -> Build:
     )
 
 
-def _interpreter(code: Bytecode, target: Target, module: dict[str, str]) -> str:
-    # Processors predict a tree of comparisons better than one indirect jump.
-    header = f'internal void @interpret({_GIVEN}, i64 %start) "no-jump-tables"="true"'
-    f = Function(header, module)
-    writer, slots = OperationWriter(f, target), f.pointer("%memory", BASE)
-    words = f.pointer("%table", target.history_columns, "i64")
-    counter = f.spilled(Register(f.pointer(words, Register("%start", 1, "i64"), "i32"), 1, "ptr"))
-    labels = {operation: f.label() for operation in code.opcodes}
-    top, invalid = f.label(), f.label()
-    f.enter(top)
-    here = f.get(counter).text
+class _Interpreter:
+    """Writes the function that executes the code from %start to the next RETURN."""
 
-    def word(offset: int) -> Register:
-        short = f.emit(f"load i32, ptr {f.pointer(here, offset, 'i32')}", 1, "i32")
-        return f.emit(f"sext {short} to i64", 1, "i64")
+    def __init__(self, target: Target, module: dict[str, str]) -> None:
+        # Processors predict a tree of comparisons better than one indirect jump.
+        header = f'internal void @interpret({_GIVEN}, i64 %start) "no-jump-tables"="true"'
+        self.f = f = Function(header, module)
+        self.writer, self.slots = OperationWriter(f, target), f.pointer("%memory", BASE)
+        self.words = f.pointer("%table", target.history_columns, "i64")
+        self.counter, self.dispatch = f.variable(1, "ptr"), f.label()
 
-    def go_to(base: str, offset: Register | int) -> None:
-        f.put(counter, Register(f.pointer(base, offset, "i32"), 1, "ptr"))
+    def written(self, code: Bytecode) -> str:
+        f = self.f
+        labels, invalid = {operation: f.label() for operation in code.opcodes}, f.label()
+        self.go_to(self.words, Register("%start", 1, "i64"))
+        f.enter(self.dispatch)
+        cases = " ".join(f"i64 {code.opcodes[one]}, label %{labels[one]}" for one in labels)
+        f.lines.append(
+            f"switch {self.word(0)}, label %{invalid} [{cases}]\n{invalid}:\nunreachable"
+        )
+        returning = labels.pop(RETURN)
+        for operation, label in labels.items():
+            f.lines.append(f"{label}:")
+            self.execute(operation, code.arities[operation])
+            again = f.index("icmp eq", self.word(0), code.opcodes[operation])
+            f.leave_if(again, label)  # a vector's operations come in runs
+            f.lines.append(f"br label %{self.dispatch}")
+        f.lines.append(f"{returning}:")
+        return f.finished()
 
-    def execute(operation: Operation, arity: int) -> None:
-        operands = [f.load(f.pointer(slots, word(2 + n))) for n in range(arity)]
+    def execute(self, operation: Operation, arity: int) -> None:
+        f, result = self.f, self.word(1)
+        operands = [f.load(f.pointer(self.slots, self.word(2 + n))) for n in range(arity)]
         for n in range(_TRUTHS.get(operation, 0)):
             operands[n] = f.apply(terms.LESS, real(0.0), operands[n])
-        go_to(here, 2 + arity)
+        self.go_to(f.get(self.counter).text, 2 + arity)
         if operation is JUMP_UNLESS:
-            f.leave_if(operands[0], top)
-            go_to(words, word(1))
+            f.leave_if(operands[0], self.dispatch)
+            self.go_to(self.words, result)
             return
         if operation is CHECK:
             operands = [f.is_nan(f.apply(terms.SUBTRACT, *operands * 2))]
         if operation in (CHECK, RAISE):
-            f.leave_if(f.apply(terms.NOT, *operands), top, usually=True)
+            f.leave_if(f.apply(terms.NOT, *operands), self.dispatch, usually=True)
             value = real(NAN)
-        elif (value := writer.operation(operation, operands)).element == "i1":
+        elif (value := self.writer.operation(operation, operands)).element == "i1":
             value = f.emit(f"uitofp {value} to double")
-        f.store(value, f.pointer(slots, word(1)))
+        f.store(value, f.pointer(self.slots, result))
 
-    cases = " ".join(f"i64 {code.opcodes[one]}, label %{label}" for one, label in labels.items())
-    f.lines.append(f"switch {word(0)}, label %{invalid} [{cases}]\n{invalid}:\nunreachable")
-    for operation, label in labels.items():
-        if operation is not RETURN:
-            f.lines.append(f"{label}:")
-            here = f.get(counter).text
-            execute(operation, code.arities[operation])
-            here = f.get(counter).text  # a vector's operations come in runs
-            f.leave_if(f.index("icmp eq", word(0), code.opcodes[operation]), label)
-            f.lines.append(f"br label %{top}")
-    f.lines.append(f"{labels[RETURN]}:")
-    return f.finished()
+    def word(self, offset: int) -> Register:
+        f = self.f
+        pointer = f.pointer(f.get(self.counter).text, offset, "i32")
+        return f.emit(f"sext {f.emit(f'load i32, ptr {pointer}', 1, 'i32')} to i64", 1, "i64")
+
+    def go_to(self, base: str, offset: Register | int) -> None:
+        self.f.put(self.counter, Register(self.f.pointer(base, offset, "i32"), 1, "ptr"))

@@ -65,11 +65,6 @@ class Schedule:
         """The slots of the outputs that are not steady."""
         return [cell for o in self.program.outputs.values() if not o.steady for cell in o.slots]
 
-    @property
-    def carried(self) -> list[Term]:
-        """The slots to which the setup gives their first values."""
-        return [cell for cell, _ in self.program.phases["setup"].stores]
-
     @cached_property
     def scalar_share(self) -> float:
         """How much of a step's work one member would do a number at a time."""
