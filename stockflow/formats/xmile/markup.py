@@ -19,8 +19,6 @@ LOOSE = ("stock", "flow", "aux", "gf", "module")
 
 
 def tag_of(node: Node) -> str:
-    if isinstance(node, PlainNode):
-        return node.tag
     return tag.rpartition("}")[2] if isinstance(tag := node.tag, str) else ""
 
 
@@ -32,12 +30,10 @@ def children(node: Node | None, *tags: str) -> list[Node]:
 
 def child(node: Node | None, *path: str) -> Node | None:
     for tag in path:
-        for inner in () if node is None else node:
-            if tag_of(inner) == tag:
-                node = inner
-                break
-        else:
-            return None
+        if isinstance(node, PlainNode):
+            node = next(iter(children(node, tag)), None)
+        elif node is not None:
+            node = next(node.iterchildren(f"{{*}}{tag}"), None)
     return node
 
 
@@ -59,7 +55,7 @@ def text_of(node: Node | None) -> str:
     """The words directly inside `node`, which a comment may interrupt."""
     if node is None:
         return ""
-    if isinstance(node, PlainNode) or len(node) == 0:
+    if len(node) == 0 or isinstance(node, PlainNode):
         return (node.text or "").strip()
     return "".join([node.text or "", *(inner.tail or "" for inner in node)]).strip()
 

@@ -70,6 +70,7 @@ def _adopt(root: Node, other: Node, name: str) -> list[Node]:
         model.set("name", name)
     for model in models:
         model.extend(etree.fromstring(etree.tostring(b)) for b in children(other, "behavior"))
+    root.append(other)  # lxml moves a whole document ten times as fast as a part of one
     dimensions = (children(root, "dimensions") or [add(root, "dimensions")])[0]
     for holder, source, tag in (
         (dimensions, child(other, "dimensions"), "dim"),
@@ -78,6 +79,7 @@ def _adopt(root: Node, other: Node, name: str) -> list[Node]:
         known = set(map(_key, children(holder, tag)))
         holder.extend(node for node in children(source, tag) if _key(node) not in known)
     root.extend(models)
+    root.remove(other)
     return models
 
 

@@ -12,8 +12,8 @@ from stockflow.formats.xml_values import with_breaks_kept
 from stockflow.limits import Limits
 
 _DEEPEST = 50
-_LONGEST = 1 << 23
-"""Characters. Older versions of expat take quadratic time over one very long tag."""
+_LONGEST = 200_000
+"""Characters. Beyond this, lxml makes up for its import by parsing faster."""
 
 
 class PlainNode(list[Any]):
@@ -42,10 +42,11 @@ class PlainNode(list[Any]):
 
 
 def parse_plain(text: str, limits: Limits) -> PlainNode | None:
-    """The root, unless the text has a fault, a comment, a declaration or a great depth."""
+    """The root, unless the text is long or deep, or has a fault, a comment or a declaration."""
+    if len(text) > _LONGEST or text.count("<!") > text.count("<![CDATA["):
+        return None
     prolog = XML_PROLOG.match(text)
-    body = text[prolog.end() if prolog else 0 :]
-    if len(text) > _LONGEST or text.count("<!") > text.count("<![CDATA[") or "<?" in body:
+    if "<?" in (body := text[prolog.end() if prolog else 0 :]):
         return None
     node, deepest = PlainNode(), min(_DEEPEST, limits.nesting)
     words: list[str] = []
