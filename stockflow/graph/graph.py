@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import count
+from itertools import count, filterfalse
 from typing import Literal, NamedTuple, Self
 
 from stockflow.errors import Fault, StockflowError
@@ -85,7 +85,7 @@ class Graph:
         """What is simulated, in model order, which settles side effects and ties between flows."""
         children: defaultdict[str | None, list[Element]] = defaultdict(list)
         for element in self.elements:
-            inside = isinstance(self.by_id.get(element.folder or ""), Folder)
+            inside = element.folder and isinstance(self.by_id.get(element.folder), Folder)
             children[element.folder if inside else None].append(element)
         ordered: list[Element] = []
         pending = [children.pop(None, [])]
@@ -94,7 +94,9 @@ class Graph:
             ordered += level
             folders = [element.id for element in level if element.id in children]
             pending += [children.pop(folder, [])[::-1] for folder in reversed(folders)]
-        return tuple(e for e in ordered if isinstance(e, Primitive) and not self.is_orphan(e))
+        found = [element for element in ordered if isinstance(element, Primitive)]
+        has_ghosts = Ghost in map(type, ordered)
+        return tuple(filterfalse(self.is_orphan, found) if has_ghosts else found)
 
     def original(self, id: str | None) -> Element | None:
         """The element that an end stands for: a ghost's original, or None for an open end."""
@@ -114,6 +116,8 @@ class Graph:
     def labels(self) -> dict[str, str]:
         """A unique name for each primitive, by id. Repeats of a name are "x (2)", "x (3)", ..."""
         taken = {name_key(primitive.name) for primitive in self.primitives}
+        if len(taken) == len(self.primitives):
+            return {primitive.id: primitive.name for primitive in self.primitives}
         repeats: dict[str, Iterator[int]] = {}
         labels = {}
         for primitive in self.primitives:

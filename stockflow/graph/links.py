@@ -3,7 +3,17 @@
 from collections import defaultdict
 from collections.abc import Iterable
 
-from stockflow.graph import Agents, Connector, Converter, Element, Flow, Graph, Link, Primitive
+from stockflow.graph import (
+    Agents,
+    Connector,
+    Converter,
+    Element,
+    Flow,
+    Ghost,
+    Graph,
+    Link,
+    Primitive,
+)
 from stockflow.graph.agents import agent_folders
 from stockflow.language.failure import FormulaError
 from stockflow.language.text import referenced_keys
@@ -21,18 +31,23 @@ class Links:
         self.visible: defaultdict[str, dict[str, Primitive]] = defaultdict(dict)
         """For each primitive's id, the primitives that it can name, by id."""
         visible = self.visible
+        ends: dict[str | None, Primitive] = {
+            id: end
+            for id, element in graph.by_id.items()
+            if id and type(element) is not Link
+            if isinstance(
+                end := graph.original(id) if type(element) is Ghost else element, Primitive
+            )
+        }
         for element in graph.elements:
-            if not isinstance(element, Connector):
-                continue
-            source, target = graph.original(element.source), graph.original(element.target)
-            if not isinstance(element, Link):
-                visible[element.id] |= {
-                    e.id: e for e in (source, target) if isinstance(e, Primitive)
-                }
-            elif isinstance(source, Primitive) and isinstance(target, Primitive):
-                visible[target.id][source.id] = source
-                if element.two_way:
-                    visible[source.id][target.id] = target
+            if isinstance(element, Link):
+                if (source := ends.get(element.source)) and (target := ends.get(element.target)):
+                    visible[target.id][source.id] = source
+                    if element.two_way:
+                        visible[source.id][target.id] = target
+            elif isinstance(element, Connector):
+                own = map(ends.get, (element.source, element.target))
+                visible[element.id] |= {end.id: end for end in own if end}
 
     def exists(self, source: str, reader: str) -> bool:
         return source in self.visible[reader]

@@ -22,10 +22,14 @@ def topological_order(
     while path:
         for node in path[-1][1]:
             if node not in finished:
-                finished[node] = False
-                path.append((node, iter(edges(node))))
-                break
-            cyclic = cyclic or not finished[node]
+                if needed := edges(node):
+                    finished[node] = False
+                    path.append((node, iter(needed)))
+                    break
+                finished[node] = True
+                order.append(node)
+            elif not finished[node]:
+                cyclic = True
         else:
             node = path.pop()[0]
             finished[node] = True

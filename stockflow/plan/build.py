@@ -3,6 +3,7 @@
 import math
 from collections.abc import Container, Iterable, Mapping
 from dataclasses import replace
+from operator import attrgetter
 
 from stockflow import graph as g
 from stockflow.errors import Fault, StockflowError, error_of
@@ -33,6 +34,7 @@ from stockflow.plan.resolve import Change, Formula, ResolvedNode, Resolver
 from stockflow.plan.structure import add_structure
 
 __all__ = ["Change", "build_plan"]
+_NAME = attrgetter("name")
 _NO_PAST = ("trigger", "population", "argument")
 
 
@@ -68,8 +70,13 @@ class _Builder:
         self.formulas += self.agents.programs.values() if self.agents else ()
         self.of_agents = {"self", *AGENT_FUNCTIONS} if self.agents else set()
         """Names whose meaning depends on the agent, and on the moment."""
-        self.names = self.macros.info.names.union(*(f.info.names for f in self.formulas))
-        self.rebound = self.macros.info.bound.union(*(f.info.bound for f in self.formulas))
+        firsts: dict[int, Formula] = {}
+        for formula in self.formulas:
+            firsts.setdefault(id(formula.info), formula)
+        self.distinct = list(firsts.values())
+        """The first formula of each set that shares a tree."""
+        self.names = self.macros.info.names.union(*[f.info.names for f in self.distinct])
+        self.rebound = self.macros.info.bound.union(*[f.info.bound for f in self.distinct])
         self.rebound |= self.of_agents | (OF_GROUPS if self.agents else set())
         self.lasting = lasting_names(self.macros.tree)
         self.solvers: dict[str, g.Solver] = {}
@@ -81,7 +88,7 @@ class _Builder:
         trees = {
             id(resolved_node.formula.tree): resolved_node.formula.tree for resolved_node in resolved
         }
-        needed = {key: [*strict_reads(tree, self.rebound)] for key, tree in trees.items()}
+        needed = {key: strict_reads(tree, self.rebound) for key, tree in trees.items()}
         certain = [self.linked(d.formula, needed[id(d.formula.tree)]) for d in resolved]
         self.check_cycles(certain)
         codes = [self.code(index, resolved_node) for index, resolved_node in enumerate(resolved)]
@@ -96,7 +103,7 @@ class _Builder:
             self.having("stock", "state", "variable", "flow", "population"),
         )
         reads = [
-            (*self.linked(d.formula, (r.name for r in d.formula.info.references)), *d.rule_reads)
+            (*self.linked(d.formula, map(_NAME, d.formula.info.references)), *d.rule_reads)
             for d in resolved
         ]
         moving = [
@@ -147,7 +154,7 @@ class _Builder:
             stops="stop" in self.names,
             restarts=resolver.restarts,
             side_effect=side_effect,
-            edits_vectors=any(f.info.edits_vectors for f in [self.macros, *self.formulas]),
+            edits_vectors=any(f.info.edits_vectors for f in [self.macros, *self.distinct]),
             agents=agents,
             units=resolver.runtime.units,
             time_unit=resolver.runtime.time_unit,
@@ -162,7 +169,8 @@ class _Builder:
         ]
 
     def linked(self, formula: Formula, names: Iterable[str]) -> tuple[int, ...]:
-        return tuple({formula.links[name]: None for name in names if name in formula.links})
+        links = formula.links
+        return tuple({links[name]: None for name in names if name in links}) if links else ()
 
     def check_cycles(self, certain: list[tuple[int, ...]]) -> None:
         """Only a cycle that is sure to be traversed is a fault before the run."""
@@ -181,7 +189,7 @@ class _Builder:
         return self.compiled(resolved_node.formula)
 
     def compiled(self, formula: Formula) -> Code:
-        if all(reference.name in formula.links for reference in formula.info.references):
+        if formula.links.keys() >= {*map(_NAME, formula.info.references)}:
             with self.resolver.collecting_faults(formula.location):
                 text, units = formula.location.formula, self.resolver.runtime.units
                 return compile_formula(formula.tree, text, formula.links, self.rebound, units)
@@ -218,7 +226,7 @@ class _Builder:
             if isinstance(node, s.Function)
             if _writes(node, shared)
         ]
-        for formula in [*self.formulas, *called]:
+        for formula in [*self.distinct, *called]:
             info = formula.info
             edits = info.edits_vectors and not shared.isdisjoint(info.names - BUILT_IN.keys())
             if self.agents and (info.edits_vectors or info.names & AGENT_COMMANDS):
@@ -291,7 +299,7 @@ class _Builder:
             is_input=resolved_node.number is not None
             and resolved_node.input is None
             and not (resolved_node.fields.get("shape") or resolved_node.fields.get("rule")),
-            solver=0 if resolved_node.hidden else self.solver(folder),
+            solver=0 if resolved_node.hidden or folder is None else self.solver(folder),
             frozen=isinstance(folder, g.Folder) and folder.frozen and not resolved_node.hidden,
             **resolved_node.fields,
         )

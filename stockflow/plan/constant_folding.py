@@ -9,11 +9,12 @@ from stockflow.language.values import Value
 
 
 def is_constant(tree: s.Node) -> bool:
-    match tree:
-        case s.Literal():
-            return True
-        case s.Chain() | s.Unary() | s.UnitLiteral():
-            return all(map(is_constant, s.children(tree)))
+    if type(tree) is s.Literal:
+        return True
+    if type(tree) is s.Chain:
+        return is_constant(tree.first) and all(is_constant(operand.node) for operand in tree.rest)
+    if isinstance(tree, (s.Unary, s.UnitLiteral)):
+        return all(map(is_constant, s.children(tree)))
     return isinstance(tree, s.Block) and not tree.statements
 
 

@@ -1,6 +1,6 @@
 """Static analysis of one formula: the names that it reads, binds and assigns."""
 
-from collections.abc import Container, Iterator
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, field
 
 from stockflow.language import syntax as s
@@ -100,34 +100,38 @@ def lasting_names(macros: s.Node) -> set[str]:
     return names
 
 
-def strict_reads(tree: s.Node, rebound: Container[str], used: bool = True) -> Iterator[str]:
+def strict_reads(tree: s.Node, rebound: Container[str], used: bool = True) -> list[str]:
     """The primitives that every evaluation of `tree` reads. `used`: the tree's value is needed."""
-    parts: list[s.Node] = []
+    parts: Sequence[s.Node] = ()
+    found: list[str] = []
     match tree:
-        case s.Reference():
-            yield from [tree.name] * used
         case s.Chain() | s.Unary() | s.UnitLiteral() | s.Range():
             parts = s.children(tree)
+        case s.Reference():
+            return [tree.name] * used
+        case s.Select():
+            parts = [tree.target] if isinstance(tree.target, s.Reference) else ()
+        case s.Call(callee=s.Name(key=key)) if key in FUNCTIONS and key not in rebound:
+            if FUNCTIONS[key].takes != "thunks":
+                parts = tree.arguments[FUNCTIONS[key].primitive_arguments :]
+            elif key == "ifthenelse":
+                parts = tree.arguments[:1]
+        case s.Call(callee=s.Literal()):
+            parts = tree.arguments
         case s.VectorLiteral(_, items):
             parts = [item for item in items if used or not isinstance(item, s.Reference)]
-        case s.If(_, part) | s.While(_, part) | s.Select(_, s.Reference() as part):
+        case s.If(_, part) | s.While(_, part):
             parts = [part]
-        case s.Call(_, s.Name(_, _, key), arguments) if key in FUNCTIONS and key not in rebound:
-            if FUNCTIONS[key].takes != "thunks":
-                parts = list(arguments[FUNCTIONS[key].primitive_arguments :])
-            elif key == "ifthenelse":
-                parts = list(arguments[:1])
-        case s.Call(_, s.Literal(), arguments):
-            parts = list(arguments)
         case s.Assign(_, _, value):
-            yield from strict_reads(value, rebound, used)
+            return strict_reads(value, rebound, used)
         case s.Block(_, statements):
             for statement in statements:
-                yield from strict_reads(statement, rebound, used and statement is statements[-1])
+                found += strict_reads(statement, rebound, used and statement is statements[-1])
                 if any(isinstance(node, s.Return | s.Throw) for node in s.walk(statement)):
                     break
     for part in parts:
         if isinstance(part, s.Reference):
-            yield part.name
+            found.append(part.name)
         elif not isinstance(part, s.Literal):
-            yield from strict_reads(part, rebound)
+            found += strict_reads(part, rebound)
+    return found

@@ -168,7 +168,7 @@ class Resolver:
     def parsed(self, location: SourceLocation) -> Formula:
         """Formulas that differ only in the names that they refer to share one tree."""
         text, template = location.formula, _template(location.formula)
-        if template not in self._trees:
+        if (known := self._trees.get(template)) is None:
             try:
                 tree = parse(text, self.runtime.limits, placeholders=True)
                 info = formula_info(tree)
@@ -177,8 +177,8 @@ class Resolver:
             except FormulaError as error:
                 self.faults.append(location.fault(error))
                 return Formula(location)
-            self._trees[template] = tree, info
-        return Formula(location, *self._trees[template])
+            known = self._trees[template] = tree, info
+        return Formula(location, known[0], known[1], {})
 
     def _resolve(self, primitive: g.Primitive) -> ResolvedNode:
         change = self.changes.get(primitive.id, getattr(primitive, "formula", ()))
