@@ -2,8 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import partial
 
 from stockflow.errors import Fault, StockflowError, UnsupportedError
@@ -126,8 +125,7 @@ class Assembly:
             stock.flows = inflows + outflows
             if stock.declared and stock.declared.conveyor:
                 self._convey(stock, outflows)
-                with self._noting_faults(stock):
-                    self._load(stock, stock.declared.conveyor)
+                self._attempt(self._load, stock, stock.declared.conveyor)
 
     def _flow_of(self, node: Expression, stock: Symbol) -> Symbol | None:
         flow = stock.scope.find(node.path) if isinstance(node, Name) else None
@@ -192,34 +190,35 @@ class Assembly:
         stock.belt = conveyor.belt._replace(profile=profile)
 
     def _context(self, symbol: Symbol) -> Context:
-        axes = (*(axis for axis, _ in symbol.bound), *symbol.axes)
-        own = tuple(axis for axis in axes if axis not in (symbol.summed or ()))
+        at = dict(symbol.bound)
+        own = (*[axis for axis, _ in symbol.bound], *symbol.axes) if at else symbol.axes
+        if symbol.summed:
+            own = tuple(axis for axis in own if axis not in symbol.summed)
         use: Use = "initial" if symbol.initial or symbol.kind == "stock" else "now"
-        return Context(symbol, symbol.scope, own, dict(symbol.bound), symbol.summed, use=use)
+        return Context(symbol, symbol.scope, own, at, symbol.summed, use)
 
     def _write(self, symbol: Symbol) -> None:
         conveyor = symbol.declared and symbol.kind == "stock" and symbol.declared.conveyor
         for field, equation in conveyor.equations.items() if conveyor else ():
-            context = self._context(symbol).but(use="past")
-            self._equation, write = equation, partial(self._value, equation)
-            with self._noting_faults(symbol):
-                symbol.formulas[field] = self.translator.over(
-                    symbol.axes, context, write, False
-                ).text
+            self._attempt(self._write_field, symbol, field, equation)
         if not symbol.driven or symbol.leak:
-            with self._noting_faults(symbol):
-                self._write_formula(symbol)
+            self._attempt(self._write_formula, symbol)
 
-    @contextmanager
-    def _noting_faults(self, symbol: Symbol) -> Iterator[None]:
+    def _attempt(self, work: Callable[..., None], symbol: Symbol, *arguments: object) -> None:
+        """Do `work` on `symbol`, and note the faults that it finds."""
         errors = self.translator.errors
         try:
-            yield
+            work(symbol, *arguments)
         except EquationError as error:
             errors.append(error)
         for found in errors:
             self._fail(symbol, found, self._equation.text)
         errors.clear()
+
+    def _write_field(self, symbol: Symbol, field: str, equation: Equation) -> None:
+        context = self._context(symbol).but(use="past")
+        self._equation, write = equation, partial(self._value, equation)
+        symbol.formulas[field] = self.translator.over(symbol.axes, context, write, False).text
 
     def _write_formula(self, symbol: Symbol) -> None:
         tree, _, table, _ = symbol.equation

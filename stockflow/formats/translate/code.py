@@ -85,12 +85,14 @@ def denied(code: Code) -> Code:
 
 
 def combined(left: Code, symbol: str, right: Code) -> Code:
-    as_operand = as_truth if symbol in ("and", "or") else as_number
-    left, right = as_operand(left), as_operand(right)
+    if symbol in ("and", "or"):
+        left, right = as_truth(left), as_truth(right)
+    elif left.truth or right.truth:
+        left, right = as_number(left), as_number(right)
     level = PRECEDENCE.get(symbol, POWER)
     text = f"{left.within(ATOM if symbol == '^' else level)} {symbol} {right.within(level + 1)}"
     value = None
     if left.value is not None and right.value is not None and symbol in _FOLDS:
         value = float(_FOLDS[symbol](left.value, right.value))
-    value = value if value is not None and math.isfinite(value) else None
+        value = value if math.isfinite(value) else None
     return Code(text, level, level < PRECEDENCE["+"], left.spread or right.spread, value)

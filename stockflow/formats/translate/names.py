@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Iterable
 from functools import lru_cache
-from itertools import count
 
 from stockflow.names import name_key
 
@@ -34,11 +33,13 @@ class UniqueNames:
         self, key: Callable[[str], str], numbered: str = "{} ({})", taken: Iterable[str] = ()
     ) -> None:
         self._key, self._numbered = key, numbered
-        self._taken = {key(name): count(2) for name in taken}
+        self._taken = dict.fromkeys(map(key, taken), 1)
+        """For each key, the last number that was tried after it."""
 
     def claim(self, wanted: str) -> str:
-        name = wanted
-        while (key := self._key(name)) in self._taken:
-            name = self._numbered.format(wanted, next(self._taken[self._key(wanted)]))
-        self._taken[key] = count(2)
+        name, key = wanted, (first := self._key(wanted))
+        while key in self._taken:
+            self._taken[first] += 1
+            key = self._key(name := self._numbered.format(wanted, self._taken[first]))
+        self._taken[key] = 1
         return name

@@ -13,6 +13,7 @@ from stockflow.formats.translate.scopes import Scope, Symbol
 from stockflow.graph.items import helper_note
 
 _ABOVE, _BELOW = g.Style(label_position="top"), g.Style(label_position="bottom")
+_INSIDE, _STRAIGHT = g.Style(), g.Route()
 _NOT_FINITE = r"\(-?[01] / 0\)"
 
 
@@ -51,13 +52,10 @@ def elements_of(
         yield g.Folder(id=id, name=scope.prefix[:-1], folder=folder_of(scope.parent))
     for symbol, id in ids.items():
         note = symbol.declared.note if symbol.declared else helper_note(symbol.owner.label)
-        shared = {"id": id, "name": symbol.label, "note": note, "folder": folder_of(symbol.scope)}
-        yield _primitive(
-            symbol,
-            ids,
-            drawing,
-            shared | structure.fields(symbol) | {"slider": sliders.get(symbol)},
-        )
+        shared = structure.fields(symbol)
+        shared.update(id=id, name=symbol.label, note=note, slider=sliders.get(symbol))
+        shared["folder"] = folder_of(symbol.scope)
+        yield _primitive(symbol, ids, drawing, shared)
     through: dict[tuple[Symbol, Symbol], str] = {}
     for symbol, box, readers in drawing.aliases:
         ghost = g.Ghost(
@@ -113,6 +111,8 @@ class _Structure:
 
 
 def _has_own_curve(symbol: Symbol) -> bool:
+    if not (symbol.equation.table or symbol.elements):
+        return False
     own = ("", symbol.declared.name if symbol.declared else "")
     return any(e.table and e.table.name in own for e in symbol.equations)
 
@@ -122,7 +122,7 @@ def _primitive(
 ) -> g.Primitive:
     if symbol.kind == "flow":
         source, target = (ids[end] if end else None for end in (symbol.source, symbol.target))
-        route = g.Route()
+        route = _STRAIGHT
         if len(path := drawing.pipes.get(symbol, [])) > 1:
             start, *bends, end = path
             route = g.Route(None if source else start, None if target else end, tuple(bends))
@@ -137,7 +137,7 @@ def _primitive(
         )
     if box := drawing.boxes.get(symbol):
         outside = _ABOVE if symbol.kind == "stock" or symbol in drawing.named_above else _BELOW
-        shared |= {"box": box, "style": outside if box.width < 90 else g.Style()}
+        shared |= {"box": box, "style": outside if box.width < 90 else _INSIDE}
     if symbol.kind == "stock":
         shared |= {**symbol.formulas, "belt": symbol.belt}
         return g.Stock(

@@ -204,14 +204,17 @@ class SymbolTable:
         outer = scope.dimensions
         copies = list(product(*(range(1, len(dimension) + 1) for dimension in outer)))
         for declared in scope.body.variables:
-            self.spend(len(copies) * len(declared.elements) if outer else 0)
+            if outer:
+                self.spend(len(copies) * len(declared.elements))
             symbol = Symbol(
                 label=scope.prefix + declared.name,
                 kind=declared.kind,
                 scope=scope,
                 axes=tuple(map(Axis.along, outer + declared.dimensions)),
                 equation=declared.equation,
-                elements={at + k: e for at in copies for k, e in declared.elements.items()},
+                elements={at + k: e for at in copies for k, e in declared.elements.items()}
+                if outer
+                else declared.elements,
                 declared=declared,
                 non_negative=declared.non_negative and declared.conveyor is None,
             )

@@ -108,7 +108,7 @@ def _entries(text: str) -> Iterator[tuple[str, list[str]]]:
 
 
 def _describe(variable: Variable, remarks: list[str]) -> None:
-    units, comment, *_ = (" ".join(remark.split()) for remark in (*remarks, "", ""))
+    units, comment = [" ".join(remark.split()) for remark in (*remarks, "", "")[:2]]
     units = re.sub(r"\{[^{}]*\}", "", units).strip() if "{" in units else units
     if bounds := _RANGE.search(units):
         units = units[: bounds.start()].strip()

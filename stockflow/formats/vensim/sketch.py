@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from itertools import count
 from typing import Any, Literal, NamedTuple
 
@@ -69,6 +70,11 @@ def _point(x: str, y: str) -> g.Point:
     return g.Point(int(x) * _SCALE, int(y) * _SCALE)
 
 
+@lru_cache(256)
+def _size(half: str) -> float:
+    return round(max(abs(int(half)), 4) * 2 * _SCALE, 2)
+
+
 def _moved(point: g.Point, origin: g.Point) -> g.Point:
     return g.Point(round(point.x + origin.x, 2), round(point.y + origin.y, 2))
 
@@ -83,7 +89,7 @@ def _views(sketch: str) -> list[_View]:
             styles = Styles(line)
         elif views and (arrow := _ARROW_LINE.match(line)):
             source, target, shape, _, polarity, thickness, rest = arrow.groups()
-            points = tuple(_point(*pair) for pair in _POINT.findall(rest))
+            points = tuple([_point(x, y) for x, y in _POINT.findall(rest)])
             kinds = int(thickness) > 20, shape == "0", shape != "100"
             style = styles.of_arrow(int(thickness), rest)
             views[-1].arrows.append(
@@ -99,10 +105,10 @@ def _views(sketch: str) -> list[_View]:
             if int(hidden) and (is_shadow or (words and type == _COMMENT)):
                 continue
             style = styles.of_word(int(shape) & _OUTLINE, int(own), rest, is_shadow)
-            size = (round(max(abs(int(half)), 4) * 2 * _SCALE, 2) for half in (width, height))
+            size = _size(width), _size(height)
             valve = previous if type == _WORD and int(shape) & _ATTACHED else None
             views[-1].shapes[id] = _Shape(
-                type, shown(words), _point(x, y), next(size), next(size), int(bits), valve, style
+                type, shown(words), _point(x, y), *size, int(bits), valve, style
             )
             previous = id
     return [view for view in views if view.shapes]
@@ -182,10 +188,10 @@ class _Sheet:
 
     def draw(self, view: _View, key: str, folder: str | None) -> None:
         shape = view.shapes[key]
+        if shape.type == _VALVE or not shape.words:
+            return
         box, words, style = shape.box(view.origin), shape.words, shape.style
         element = self.elements.get(self._ids.get(canonical(words), ""))
-        if shape.type == _VALVE or not words:
-            return
         if shape.type == _COMMENT or element is None:  # such as a lookup, or Time
             is_shadow = shape.type == _WORD and not shape.bits & _HAS_ARROWS_IN
             name = f"<{words}>" if is_shadow else words

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Container
+from collections.abc import Callable, Container, Iterable
 from itertools import product
 
 from stockflow.errors import Fault, StockflowError
@@ -240,17 +240,12 @@ class DocumentReader:
         if conveyor and conveyor.belt.profile:
             equation, elements = Equation(Number(math.fsum(conveyor.belt.profile))), {}
         else:
-            equation, elements = self._equations(node, tags, dimensions)
+            equation, elements = self._equations(node, kind, tags, dimensions)
         if "leak" in tags and (fraction := text_of(tags["leak"][0])):
             equation, elements = Equation(self._single(fraction), fraction), {}
         if attribute(node, "spreadflow") not in ("", "beginning"):
             message = "it enters its conveyor at the start, where Stella would spread it along"
             self.warnings.append(Fault(message, None, *self._holder))
-        flows = [
-            tuple(filter(None, (self._flow(text_of(end)) for end in tags.get(tag, ()))))
-            for tag in ("inflow", "outflow")
-            if kind == "stock"
-        ] or [(), ()]
         return Declaration(
             kind=kind,
             name=name,
@@ -259,8 +254,8 @@ class DocumentReader:
             dimensions=dimensions,
             equation=equation,
             elements=elements,
-            inflows=flows[0],
-            outflows=flows[1],
+            inflows=self._flows(tags.get("inflow", ())) if kind == "stock" else (),
+            outflows=self._flows(tags.get("outflow", ())) if kind == "stock" else (),
             non_negative=kind in ("stock", "flow") and self._non_negative(kind, tags),
             conveyor=conveyor,
             leak=read_zone(node, self._fail) if _leaks(node, tags) else None,
@@ -282,9 +277,9 @@ class DocumentReader:
         return tuple(found)
 
     def _equations(
-        self, node: Node, tags: dict[str, list[Node]], dimensions: tuple[Dimension, ...]
+        self, node: Node, kind: str, tags: dict[str, list[Node]], dimensions: tuple[Dimension, ...]
     ) -> tuple[Equation, dict[ElementIndex, Equation]]:
-        table = self._tables.read(node if tag_of(node) == "gf" else tags.get("gf", [None])[0])
+        table = self._tables.read(node if kind == "gf" else tags.get("gf", [None])[0])
         initial = self._single(text_of(tags["init_eqn"][0])) if "init_eqn" in tags else None
         listed = [
             Equation(tree, text, table, initial)
@@ -353,6 +348,9 @@ class DocumentReader:
         key = canonical(shown(text))
         return Name((key,)) if key and key in self._names else None
 
+    def _flows(self, ends: Iterable[Node]) -> tuple[Expression, ...]:
+        return tuple([flow for end in ends if (flow := self._flow(text_of(end)))])
+
     def _flow(self, text: str) -> Expression | None:
         """A flow's name; Vensim's export may give an expression instead."""
         try:
@@ -363,6 +361,8 @@ class DocumentReader:
 
     def _non_negative(self, kind: str, tags: dict[str, list[Node]]) -> bool:
         """Its own word counts first, then its model's <behavior>, then the file's."""
+        if not (self._behaviors or "non_negative" in tags or "element" in tags):
+            return False
         marks: list[Node | None] = [*tags.get("non_negative", ())]
         own = [child(element, "non_negative") for element in tags.get("element", ())]
         if any(mark is not None for mark in own):
