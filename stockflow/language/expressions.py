@@ -7,6 +7,7 @@ from stockflow.language.builtins import control
 from stockflow.language.builtins.declaration import Builtin, Thunk
 from stockflow.language.calls import BUILT_IN, base_method, instance, method, variable
 from stockflow.language.failure import FormulaError
+from stockflow.language.long_vectors import AT_ONCE
 from stockflow.language.operators import BINARY, inclusive_range, negative, opposite
 from stockflow.language.runtime import Code, Scope
 from stockflow.language.selection import select
@@ -236,6 +237,7 @@ class ExpressionCompiler:
                     raise FormulaError(message)
                 if isinstance(function, Builtin) and function.takes == "thunks":
                     given = [Thunk(code, scope) for code in arguments]
+                    function = AT_ONCE.get(function, function)
                 elif len(arguments) == 1:
                     given = [arguments[0](scope)]
                 else:

@@ -5,7 +5,7 @@ Control flow goes through it too. The versions here decide at once; a tracer's r
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NoReturn, TypeAlias
 
 from stockflow.language.failure import FatalError, FormulaError
@@ -172,6 +172,12 @@ class Runtime:
             self.count_iteration()
             value = turn(item)
         return value
+
+    def elementwise(
+        self, code: Code, scope: Scope, xs: Sequence[float], names: dict[str, Value]
+    ) -> list[Value] | None:
+        """The value of `code` with each of `xs` as x, if the run can work them all out at once."""
+        return None
 
     def invoke(self, body: Code, scope: Scope) -> Value:
         """Run a function's body, or a whole formula, up to its end or its `return`."""

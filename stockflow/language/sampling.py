@@ -5,9 +5,10 @@ nothing but its key: not on other draws, lanes or threads.
 """
 
 import math
+from collections.abc import Callable
 from typing import Any
 
-from stockflow.language.runtime import Runtime
+from stockflow.language.runtime import Runtime, Sampler
 from stockflow.language.terms import (
     COS,
     EXP,
@@ -42,9 +43,30 @@ def _hashed(runtime: Runtime, key: Any, count: float) -> Any:
     return MIX(key, count)
 
 
-def _until_accepted(runtime: Runtime, key: Any, propose: Any) -> Any:
+def _two_uniforms(runtime: Runtime, key: Any, tries: Any) -> tuple[Any, Any]:
+    key = MIX(key, tries)
+    return MIX(key, 0.0) - 0.5, MIX(key, 1.0)
+
+
+def _normal_and_log_uniform(runtime: Runtime, key: Any, tries: Any) -> tuple[Any, Any]:
+    key = MIX(key, tries)
+    return normal(runtime, key), LOG(MIX(key, 2.0))
+
+
+def _until_accepted(
+    runtime: Runtime, key: Any, propose: Sampler, judge: Callable[..., tuple[Any, Any]]
+) -> Any:
+    """Rejection sampling. `judge` says whether a proposal is accepted, and what it then gives.
+
+    A proposal does not depend on the distribution's parameters, so a run can make it ahead.
+    """
+    if type(key) is float:
+        accepted, value = judge(*runtime.sampled(key, propose, 0.0))
+        if accepted is True:
+            return value
+
     def iteration(tries: Any, accepted: Any, value: Any) -> tuple[Any, ...]:
-        return tries + 1.0, *propose(MIX(key, tries))
+        return tries + 1.0, *judge(*propose(runtime, key, tries))
 
     def again(tries: Any, accepted: Any, value: Any) -> Any:
         return NOT(accepted) & (tries < _MOST_TRIES)
@@ -52,38 +74,21 @@ def _until_accepted(runtime: Runtime, key: Any, propose: Any) -> Any:
     return runtime.iterate(again, iteration, 0.0, False, 0.0)[2]
 
 
-def _proposal(runtime: Runtime, key: Any) -> tuple[Any, Any]:
-    return normal(runtime, key), LOG(MIX(key, 2.0))
-
-
-def _first_proposal(runtime: Runtime, key: Any) -> tuple[Any, Any]:
-    return _proposal(runtime, MIX(key, 0.0))
-
-
-def _judged(x: Any, log_uniform: Any, d: Any, c: Any, log: Any = LOG) -> tuple[Any, Any]:
-    root = 1.0 + c * x
-    v = root * root * root
-    return (v > 0.0) & (log_uniform < 0.5 * x * x + d - d * v + d * log(v)), d * v
-
-
 def gamma(runtime: Runtime, key: Any, shape: Any) -> Any:
-    """Marsaglia and Tsang (2000), with scale 1."""
-    if type(key) is type(shape) is float and shape > 0.0:  # 19 in 20 take the first proposal
-        d = (shape + 1.0 if shape < 1.0 else shape) - 1.0 / 3.0
-        x, log_uniform = runtime.sampled(key, _first_proposal)
-        accepted, drawn = _judged(x, log_uniform, d, 1.0 / math.sqrt(9.0 * d), LOG.compute)
-        if accepted:
-            return (
-                drawn * runtime.sampled(key, _hashed, -1.0) ** (1.0 / shape)
-                if shape < 1.0
-                else drawn
-            )
+    """Marsaglia and Tsang (2000), with scale 1. A shape below 1 is drawn as one more, and cut."""
     d = where(shape < 1.0, shape + 1.0, shape) - 1.0 / 3.0
     c = divide(1.0, SQRT(9.0 * d))
-    drawn = _until_accepted(runtime, key, lambda key: _judged(*_proposal(runtime, key), d, c))
-    return drawn * runtime.branch(
-        shape < 1.0, lambda: POWER(MIX(key, -1.0), divide(1.0, shape)), lambda: 1.0
-    )
+
+    def judge(x: Any, log_uniform: Any) -> tuple[Any, Any]:
+        root = 1.0 + c * x
+        v = root * root * root
+        return (v > 0.0) & (log_uniform < 0.5 * x * x + d - d * v + d * LOG(v)), d * v
+
+    def cut() -> Any:
+        return POWER(runtime.sampled(key, _hashed, -1.0), divide(1.0, shape))
+
+    drawn = _until_accepted(runtime, key, _normal_and_log_uniform, judge)
+    return drawn * runtime.branch(shape < 1.0, cut, lambda: 1.0)
 
 
 def _searched(runtime: Runtime, key: Any, first: Any, ratio: Any) -> Any:
@@ -101,10 +106,9 @@ def _searched(runtime: Runtime, key: Any, first: Any, ratio: Any) -> Any:
 def poisson(runtime: Runtime, key: Any, mean: Any) -> Any:
     """For a large mean, Hörmann's transformed rejection, PTRS (1993)."""
 
-    def propose(key: Any) -> tuple[Any, Any]:
+    def judge(u: Any, v: Any) -> tuple[Any, Any]:
         b = 0.931 + 2.53 * SQRT(mean)
         a = -0.059 + 0.02483 * b
-        u, v = MIX(key, 0.0) - 0.5, MIX(key, 1.0)
         edge = 0.5 - abs(u)
         k = FLOOR((2.0 * a / edge + b) * u + mean + 0.43)
         height = LOG(v * (1.1239 + 1.1328 / (b - 3.4)) / (a / (edge * edge) + b))
@@ -114,7 +118,7 @@ def poisson(runtime: Runtime, key: Any, mean: Any) -> Any:
     return runtime.branch(
         mean < _SEARCH_BELOW,
         lambda: _searched(runtime, key, EXP(-mean), lambda k: mean / (k + 1.0)),
-        lambda: _until_accepted(runtime, key, propose),
+        lambda: _until_accepted(runtime, key, _two_uniforms, judge),
     )
 
 
@@ -123,11 +127,10 @@ def binomial(runtime: Runtime, key: Any, n: Any, chance: Any) -> Any:
     p = SMALLER(chance, 1.0 - chance)
     q = 1.0 - p
 
-    def propose(key: Any) -> tuple[Any, Any]:
+    def judge(u: Any, v: Any) -> tuple[Any, Any]:
         spread, mode = SQRT(n * p * q), FLOOR((n + 1.0) * p)
         b = 1.15 + 2.53 * spread
         a = -0.0873 + 0.0248 * b + 0.01 * p
-        u, v = MIX(key, 0.0) - 0.5, MIX(key, 1.0)
         edge = 0.5 - abs(u)
         k = FLOOR((2.0 * a / edge + b) * u + n * p + 0.5)
         height = LOG(v * (2.83 + 5.1 / b) * spread / (a / (edge * edge) + b))
@@ -139,6 +142,6 @@ def binomial(runtime: Runtime, key: Any, n: Any, chance: Any) -> Any:
     rarer = runtime.branch(
         n * p < _SEARCH_BELOW,
         lambda: _searched(runtime, key, POWER(q, n), lambda k: (n - k) / (k + 1.0) * p / q),
-        lambda: _until_accepted(runtime, key, propose),
+        lambda: _until_accepted(runtime, key, _two_uniforms, judge),
     )
     return where(chance > 0.5, n - rarer, rarer)

@@ -108,16 +108,18 @@ class _Compiler(ExpressionCompiler):
 
         def run_assignment(scope: Scope) -> Value:
             value = source(scope)
-            parts = (
-                [value] if len(setters) == 1 else items_of(scope.runtime, value, "this assignment")
-            )
+            parts = items_of(scope.runtime, value, "this assignment")
             if len(parts) < len(setters):
                 raise FormulaError(f"{len(setters)} variables cannot share {len(parts)} values")
             for setter, part in zip(setters, parts, strict=False):
                 setter(scope, part)
             return value
 
-        return run_assignment
+        def run_single_assignment(scope: Scope) -> Value:
+            setters[0](scope, value := source(scope))
+            return value
+
+        return run_assignment if setters[1:] else run_single_assignment
 
     def setter(self, target: s.Node) -> _Setter:
         if isinstance(target, s.Reference):
@@ -154,7 +156,9 @@ class _Compiler(ExpressionCompiler):
             runtime.require(amount != 0.0, "the step of a for loop cannot be 0")
 
             def again() -> Truth:
-                counter, end = force(runtime, scope.names[key]), last(scope)
+                if type(counter := scope.names[key]) is not float:
+                    counter = force(runtime, counter)
+                end = last(scope)
                 if type(counter) is type(end) is type(amount) is float:
                     return bool(counter <= end if amount > 0.0 else counter >= end)
                 rising, falling = (
@@ -163,8 +167,9 @@ class _Compiler(ExpressionCompiler):
                 return where(amount > 0.0, rising, falling)  # type: ignore[no-any-return]
 
             def iteration() -> Value:
-                value = body(scope)
-                runtime.assign(scope, key, ADD(runtime, scope.names[key], step))
+                value, counter = body(scope), scope.names[key]
+                bare = type(counter) is type(step) is float
+                runtime.assign(scope, key, counter + step if bare else ADD(runtime, counter, step))
                 return value
 
             return runtime.loop(again, iteration)

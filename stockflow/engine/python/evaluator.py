@@ -1,13 +1,14 @@
 """Evaluates the nodes of a python run at one instant: on demand, and each only once."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import reduce
 from typing import Any
 
 from stockflow.engine.python.conveyors import Conveyor
 from stockflow.engine.python.draws import Stream
+from stockflow.engine.python.elementwise import Elementwise
 from stockflow.errors import Fault, StockflowError, error_of
 from stockflow.graph import Points
 from stockflow.graph.clock import Clock
@@ -84,6 +85,7 @@ class Evaluator(PlanRuntime):
         self._streams: dict[float, Stream] = {}
         self._drawing: Stream | None = None
         """The stream that drew last."""
+        self._elementwise = Elementwise()
         self._open: list[int] = []
         self._with_units: dict[int, tuple[Value, Value]] = {}
         self._held: dict[object, list[tuple[float, Value]]] = {}
@@ -245,9 +247,17 @@ class Evaluator(PlanRuntime):
             if len(self._streams) > _MOST_STREAMS:
                 self._streams.clear()
             seed = 0.0 if has_own_seed(number) else float(self.seed)
-            stream = Stream(seed, number, 1 if self.clock.method == "rk4" else 2)
-        self._streams[number] = self._drawing = stream
+            stride = 1 if self.clock.method == "rk4" else 2
+            stream = self._streams[number] = Stream(seed, number, stride)
+        self._drawing = stream
         return stream
+
+    def drawn(self, *recipe: Any) -> Any:
+        if self.reseeded is not None or self.plan.agents:
+            return super().drawn(*recipe)
+        self.draws = count = self.draws + 1.0
+        stream = self._stream(self.stream)
+        return stream.sampled(self, stream.key(self.half_step, count), recipe)  # type: ignore[arg-type]
 
     def sampled(self, key: Any, *recipe: Any) -> Any:
         stream = self._drawing
@@ -257,6 +267,15 @@ class Evaluator(PlanRuntime):
         """`drawn` for a fast path, which keeps its own count of a stream's draws."""
         stream = self._stream(number)
         return stream.sampled(self, stream.key(self.half_step, count), recipe)  # type: ignore[arg-type]
+
+    def elementwise(
+        self, code: Code, scope: Scope, xs: Sequence[float], names: dict[str, Value]
+    ) -> list[Value] | None:
+        plan = self.plan
+        if plan.side_effect or plan.edits_vectors or plan.agents or self.notices is not None:
+            return None
+        moment = _mix(self._stream(self.stream).hash, self.half_step)
+        return self._elementwise.items(code, scope, xs, names, moment)
 
     def notice(self, trap: Callable[[], str | None]) -> None:
         if self.notices is not None and self.stream >= 0 and (message := trap()):
