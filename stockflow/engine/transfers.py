@@ -4,6 +4,7 @@ It is written over values of any kind, so it serves the python back end and the 
 """
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 from stockflow.errors import StockflowError
@@ -17,6 +18,9 @@ from stockflow.plan import Plan, Transfer
 
 Delivery = Callable[[int, Value], bool]
 """Takes what a flow sends to a stock, and says so, if it has to travel along a conveyor first."""
+
+_Route = tuple[int, Any, Any, bool, bool]
+"""A flow, its source and target or None, and whether it is limited going forward, and backward."""
 
 _AT_MOST = Operator(lambda runtime, amount, level: SMALLER(amount, level), SMALLER)
 _AT_LEAST_MINUS = Operator(lambda runtime, amount, level: LARGER(amount, -level))
@@ -89,6 +93,55 @@ class StockUpdater:
         except FormulaError as error:
             time = runtime.time if type(runtime.time) is float else None
             raise StockflowError(self.nodes[flow].location.fault(error, time)) from None
+
+    @cached_property
+    def _routes(self) -> tuple[list[_Route], list[_Route]]:
+        """All the flows in model order, and those that may have to wait, in theirs."""
+        routes = {
+            flow: (flow, source, target, *(self.limits[flow] if not free else (False, False)))
+            for flow, source, target, _, free in self.steps
+        }
+        return [*routes.values()], [routes[transfer.flow] for transfer in self.draining]
+
+    def move_numbers(
+        self, levels: list[Any], rates: list[Any], reported: list[Any], span: float
+    ) -> bool:
+        """A quicker `move`, if all is plain numbers. Otherwise it changes nothing, and says so."""
+        if len(self.plain) < len(self.steps):
+            return False
+        (routes, draining), moved = self._routes, levels.copy()
+        try:
+            if draining:
+                routes = self._in_turn(routes, draining, rates, reported)
+            for flow, source, target, forward, backward in routes:
+                amount = rates[flow] * span
+                if forward and moved[source] < amount:
+                    amount = moved[source]
+                if backward and -moved[target] > amount:
+                    amount = -moved[target]
+                if source is not None:
+                    moved[source] -= amount
+                if target is not None:
+                    moved[target] += amount
+        except TypeError:
+            return False
+        levels[:] = moved
+        return True
+
+    def _in_turn(
+        self, routes: list[_Route], draining: list[_Route], rates: list[Any], reported: list[Any]
+    ) -> list[_Route]:
+        """`routes`, with those last that `_drains` would have wait."""
+        waiting = {}
+        for route in draining:
+            flow, _, _, forward, backward = route
+            rate = reported[flow]
+            if (backward and rate < 0.0) or (
+                forward
+                and (rate > 0.0 or (rate is rates[flow] and (backward or self.nodes[flow].clipped)))
+            ):
+                waiting[flow] = route
+        return [route for route in routes if route[0] not in waiting] + [*waiting.values()]
 
     def _drains(self, runtime: Runtime, transfer: Transfer, rate: Value, reported: Value) -> Truth:
         forward, backward = self.limits[transfer.flow]

@@ -202,6 +202,10 @@ class Evaluator(PlanRuntime):
     def past(self, index: int, back: Number) -> Value:
         return self._attach_units(index, self._history(index)[int(float(self.age(index) - back))])
 
+    def amount_before(self, index: int, back: float) -> Any:
+        """`past` for a fast path, without units."""
+        return self.history[index][int(self.row - back)]
+
     def first(self, index: int) -> Value:
         return self.past(index, age) if (age := self.age(index)) else self.read(index)
 
@@ -230,6 +234,13 @@ class Evaluator(PlanRuntime):
         if not recent or interval > recent[-1][0]:
             recent = self._held[site] = [*recent[-1:], (float(interval), compute())]
         return recent[0][1] if interval <= recent[0][0] else recent[-1][1]
+
+    def number_held(self, site: object, interval: float) -> float:
+        """`held` for a fast path, which raises unless a bare number has been held already."""
+        [(since, value)] = self._held[site]
+        if since != interval or type(value) is not float:
+            raise ValueError
+        return value
 
     def converter_points(self, index: int) -> Points | None:
         table = self.plan.nodes[index].table

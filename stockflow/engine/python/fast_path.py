@@ -2,77 +2,94 @@
 
 Such a formula is traced once and written as a Python expression on bare floats, so that its units,
 calls and variables cost nothing at each step. A fast path never decides anything unusual: if it
-raises, or gives something not finite, the full formula is evaluated instead. The source is made of
-numbered variables and fixed templates alone, and literals go in a table.
+raises, or gives something not finite, the full formula is evaluated instead.
 """
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
-from stockflow.engine.trace.program import SLOT, UNIFORM, Uniform, UntraceableError, slot, uniforms
+from stockflow.engine.python.source import CALL, MOST_OPERATIONS, SourceWriter
+from stockflow.engine.trace.program import Flag, UntraceableError, slot
 from stockflow.engine.trace.tracer import Tracer
-from stockflow.language.lookup_table import INTERPOLATIONS
-from stockflow.language.terms import NotKnownError, Number, Operation, Term, only_traced, where
+from stockflow.language.terms import NotKnownError, Number, Term, where
 from stockflow.language.values import Value, is_number, with_unit
 from stockflow.plan import Node, Plan
 from stockflow.plan.coercion import check_bounds, clipped
 from stockflow.plan.plan import PlanRuntime
 
-FastPath = Callable[[list[Any], list[Any], list[Any], list[Any]], Any]
-"""Takes the values, levels and rates of all nodes, and the clock: its `Uniform`s, then `draw`."""
+_UNTRACEABLE = UntraceableError, NotKnownError, NotImplementedError, RecursionError
 
-_MOST_OPERATIONS = 400
-_DRAW = Operation("draw")
+
+class FastPath(NamedTuple):
+    """One node's expression. It may use `run`, an `Evaluator`, and its `levels` and `rates`."""
+
+    source: str
+    """A template, to be formatted with the source of each node's value, by its index."""
+    reads: list[int]
+    names: dict[str, Any]
+    """The globals of the source."""
+    functions: dict[tuple[int, ...], Any]
+    """The compiled stretches that begin with this node, by their nodes."""
+
+    def __deepcopy__(self, memo: object) -> "FastPath":
+        return self
 
 
 def fast_paths_of(plan: Plan) -> dict[int, FastPath]:
     if plan.side_effect or plan.folder_solvers:
         return {}
-    tracer = _ScalarTracer(plan)
-    sources = {}
-    for node in plan.nodes:
-        if node.role in ("variable", "flow", "stock") and not node.constant:
+    tracer, paths = _ScalarTracer(plan), {}
+    for node in plan.nodes if tracer.usable else ():
+        if node.role in ("variable", "flow", "stock") and not (node.constant or node.frozen):
             try:
-                sources[node.index] = tracer.source(node)
-            except (UntraceableError, NotKnownError, NotImplementedError, RecursionError):
+                paths[node.index] = tracer.fast_path(node)
+            except _UNTRACEABLE:
                 continue
-    lambdas = "".join(f"lambda v, levels, rates, clock: {source},\n" for source in sources.values())
-    names = {"__builtins__": {}, "k": tracer.table, "nan": math.nan, "clip": _clip}
-    return dict(zip(sources, eval(f"[{lambdas}]", names), strict=True))
+    return paths
 
 
 def _clip(rates: list[Any], index: int, rate: float) -> float:
     rates[index] = rate
-    return 0.0 if -math.inf < rate < 0.0 else rate
+    return 0.0 if rate < 0.0 and rate != -math.inf else rate
 
 
 class _ScalarTracer(Tracer, PlanRuntime):
-    """Takes every primitive for a number. Where one is not, the + before it raises."""
+    """Takes every primitive for a number. Where one is not, reading it raises."""
 
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)
-        clock = uniforms(self.tape)
-        self.time, self.start = clock[Uniform.TIME], clock[Uniform.START]
-        self.length, self.dt = clock[Uniform.LENGTH], clock[Uniform.DT]
-        self.time_step = clock[Uniform.TIME_STEP]
-        self.table: list[Any] = []
-        self.budget, self.most_unrolled = 0, min(self.most_unrolled, _MOST_OPERATIONS)
-        self.unchecked: set[Term] = set()
-        """Reads that the source lacks, as in `Count([V])`, so that nothing would show a vector."""
+        for name in ("time", "start", "length", "dt", "time_step", "row"):
+            setattr(self, name, self._slot(f"run.{name}"))
+        self.writer = SourceWriter(self.tape)
+        self.writer.names |= {"clip": _clip, "sum": sum}
+        self.most_unrolled = min(self.most_unrolled, MOST_OPERATIONS)
+        self._values: dict[int, Term] = {}
+        self.reads: list[int] = []
+        self.checked: list[Term] = []
+        """The source must have these reads. In `Count([V])`, nothing would show a vector."""
         self.usable = True
         if plan.macros:
-            macros = plan.macros[1]
-            self.time = self.start
+            macros, time, self.time = plan.macros[1], self.time, self.start
             try:
                 self.usable = not self.traced(-1, lambda: [macros(self.globals), 0.0][1])[1].flags
-            except (UntraceableError, NotKnownError, NotImplementedError, RecursionError):
+            except _UNTRACEABLE:
                 self.usable = False
-            self.time = clock[Uniform.TIME]
+            self.time = time
 
     @property
-    def row(self) -> Number:  # type: ignore[override]
+    def step(self) -> Number:  # type: ignore[override]
         raise UntraceableError
+
+    def _slot(self, source: str) -> Term:
+        term = slot(self.tape)
+        term.detail = source
+        return term
+
+    def _call(self, source: str, *arguments: Any) -> Term:
+        term = Term(self.tape, CALL, arguments)
+        term.detail = source
+        return term
 
     def random_key(self) -> Any:
         raise UntraceableError
@@ -80,7 +97,7 @@ class _ScalarTracer(Tracer, PlanRuntime):
     def drawn(self, *recipe: Any) -> Any:
         if type(self.stream) is not float or self.stream == -1.0:
             raise UntraceableError
-        draw = Term(self.tape, _DRAW, (self.stream, self.draws + 1.0, *recipe))
+        draw = self._call("run.draw", self.stream, self.draws + 1.0, *recipe)
         self.draws = self.draws + where(self.reach, 1.0, 0.0)
         return draw
 
@@ -88,75 +105,62 @@ class _ScalarTracer(Tracer, PlanRuntime):
         raise UntraceableError
 
     def allow(self, size: float) -> None:
-        if size > _MOST_OPERATIONS:
+        if size > MOST_OPERATIONS:
             raise UntraceableError
 
-    def _read(self, array: str, index: int) -> Term:
-        term = slot(self.tape)
-        term.detail = f"(+{array}[{index}])"
-        self.unchecked.add(term)
+    def _amount(self, index: int, back: Number | None = None) -> Term:
+        if back is not None:
+            term = self._call("+run.amount_before", index, back)
+        elif index in self._values:
+            term = self._values[index]
+        else:
+            term = self._values[index] = self._slot(f"{{0[{index}]}}")
+        self.reads.append(index)
+        self.checked.append(term)
         return term
 
     def read(self, index: int) -> Value:
-        return with_unit(self._read("v", index), self.plan.nodes[index].unit)
+        return with_unit(self._amount(index), self.plan.nodes[index].unit)
 
-    def source(self, node: Node) -> str:
-        if not self.usable or node.delay or node.shape or (node.rule and node.table):
+    def past(self, index: int, back: Number) -> Value:
+        return with_unit(self._amount(index, back), self.plan.nodes[index].unit)
+
+    def first(self, index: int) -> Value:
+        row = self.row
+        return self.branch(row > 0.0, lambda: self.past(index, row), lambda: self.read(index))
+
+    def held(self, site: object, interval: Number, compute: Callable[[], Value]) -> Value:
+        if type(interval) is not float or self.stream == -1.0:
             raise UntraceableError
+        term = self._call("run.number_held", site, interval)
+        self.flag(Flag.FAILED, term != term)  # so that it is asked for, even where it goes unused
+        return term
 
-        def checked() -> Value:
-            if node.role == "stock":
-                value = self._read("levels", node.index)
-            elif node.table:
-                value = self._converted(node)
-            else:
-                value = self.amounts_of(node)
-            if not is_number(value):
-                raise UntraceableError
-            check_bounds(self, node, clipped(self, node, value))
-            return value
-
-        self.unchecked.clear()
-        value, trace_state = self.traced(node.index, checked)
+    def fast_path(self, node: Node) -> FastPath:
+        if node.delay or node.shape or (node.rule and node.table):
+            raise UntraceableError
+        self.reads, self.checked = [], []
+        if node.role == "stock" and node.minimum is None and node.maximum is None:
+            return FastPath(f"+levels[{node.index}]", [], self.writer.names, {})
+        value, trace_state = self.traced(node.index, lambda: self._value(node))
         for _, raised in trace_state.flags:
             value = where(raised, math.nan, value)
-        self.budget = _MOST_OPERATIONS
-        text = self._written(value)
-        if self.unchecked:
+        source = self.writer.expression(value)
+        if not all(map(self.writer.uses.__contains__, self.checked)):
             raise UntraceableError
-        return (
-            f"clip(rates, {node.index}, {text})" if node.clipped and node.role == "flow" else text
-        )
+        if node.clipped and node.role == "flow":
+            source = f"clip(rates, {node.index}, {source})"
+        return FastPath(source, self.reads, self.writer.names, {})
 
-    def _converted(self, node: Node) -> Value:
-        assert node.table is not None
-        x = self._read("v", node.reads[0]) if node.reads else self.time
-        return node.table.of(x)
-
-    def _constant(self, value: Any) -> str:
-        self.table.append(value)
-        return f"k[{len(self.table) - 1}]"
-
-    def _written(self, term: Any) -> str:
-        self.budget -= 1
-        if self.budget < 0:
+    def _value(self, node: Node) -> Value:
+        if node.role == "stock":
+            value = self._slot(f"+levels[{node.index}]")
+        elif node.table:
+            value = node.table.of(self._amount(node.reads[0]) if node.reads else self.time)
+        else:
+            value = self.amounts_of(node)
+        if not is_number(value):
             raise UntraceableError
-        if not isinstance(term, Term):
-            return self._constant(term)
-        operation = term.operation
-        if operation is SLOT:
-            self.unchecked.discard(term)
-            return str(term.detail)
-        if operation is UNIFORM:
-            return f"clock[{int(term.detail)}]"
-        if operation in INTERPOLATIONS:
-            start, x = term.operands
-            return f"{self._constant(self.tape.tables[start].at)}({self._written(x)})"
-        if operation is _DRAW:
-            return f"clock[-1]({', '.join(map(self._written, term.operands))})"
-        if operation.compute is only_traced:
-            raise UntraceableError
-        operands = [self._written(operand) for operand in term.operands]
-        if operation.python:
-            return operation.python.format(*operands)
-        return f"{self._constant(operation.compute)}({', '.join(operands)})"
+        if node.minimum is not None or node.maximum is not None:
+            check_bounds(self, node, clipped(self, node, value))
+        return value

@@ -1,8 +1,9 @@
 """Gathers the rows of a python run into arrays."""
 
 import copy
-from collections.abc import Mapping, Sequence
-from itertools import chain
+import struct
+from collections.abc import Callable, Mapping, Sequence
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -23,34 +24,44 @@ class Recorder:
     def __init__(self, plan: Plan, kept: Sequence[int], rows: int, every: int = 1) -> None:
         """Of the `rows` that it expects, it keeps every nth, and the last that comes."""
         self.plan, self.kept, self.expected, self.every = plan, kept, rows // every, every
+        self._pick, self._numbers = _picker(kept), struct.Struct(f"{len(kept)}d")
         self.count = 0
         self.times: list[float] = []
-        self.rows: list[list[Any]] = []
+        self.rows: list[Any] = []
+        """Each is the bytes of its numbers or, if it holds anything else, its values."""
         self.blocks: list[Any] = []
         """Each is a table of numbers or, failing that, a list of one `Series` for each node."""
         self.waiting = self.largest = 0
         """How many numbers are in `rows`, and the most that one row has had."""
 
     def __call__(self, time: float, values: list[Any]) -> None:
-        if self.count and (self.count - 1) % self.every:
+        count, every = self.count, self.every
+        if count and (count - 1) % every:
             del self.times[-1], self.rows[-1]
-        self.count += 1
+        self.count = count + 1
         self.times.append(time)
-        self.rows.append(row := [values[index] for index in self.kept])
+        row = self._pick(values)
         try:
-            sum(row)  # the quickest test that it holds only numbers
+            self.rows.append(self._numbers.pack(*row))
             size = 1 + len(row)
-        except TypeError:
+        except struct.error:
+            self.rows.append(row)
             size = 1 + _size(row)
         if size > self.largest:
             self.largest = size
             check_memory(size * self.expected, self.plan.limits)
-        if (self.count - 1) % self.every:
+        if count % every:
             return
         self.waiting += size
         if self.waiting > _BLOCK:
-            self.blocks.append(_packed(self.rows))
+            self.blocks.append(self._packed())
             self.rows, self.waiting = [], 0
+
+    def _packed(self) -> Any:
+        if {*map(type, self.rows)} == {bytes}:
+            return np.frombuffer(b"".join(self.rows)).reshape(len(self.rows), len(self.kept))
+        rows = [self._numbers.unpack(row) if type(row) is bytes else row for row in self.rows]
+        return [_series_of(column) for column in zip(*rows, strict=True)]
 
     def copy(self) -> "Recorder":
         other = copy.copy(self)
@@ -63,7 +74,7 @@ class Recorder:
 
     def series(self) -> Mapping[str, Series]:
         names = [self.plan.labels[index] for index in self.kept]
-        blocks = [*self.blocks, _packed(self.rows)] if self.rows else self.blocks
+        blocks = [*self.blocks, self._packed()] if self.rows else self.blocks
         if all(isinstance(block, np.ndarray) for block in blocks):
             table = np.concatenate(blocks) if blocks else np.empty((0, len(names)))
             return Columns(names, table, {name: (float, n, n + 1) for n, name in enumerate(names)})
@@ -75,7 +86,13 @@ class Recorder:
         }
 
 
-def _size(values: list[Any]) -> int:
+def _picker(kept: Sequence[int]) -> Callable[[list[Any]], Sequence[Any]]:
+    """The kept nodes are usually consecutive, and a slice is much the quicker."""
+    span = range(kept[0], kept[0] + len(kept)) if kept else range(0)
+    return itemgetter(slice(span.start, span.stop)) if [*kept] == [*span] else itemgetter(*kept)
+
+
+def _size(values: Sequence[Any]) -> int:
     """The room that `values` take, counted in numbers."""
     size = len(values)
     for value in values:
@@ -84,12 +101,6 @@ def _size(values: list[Any]) -> int:
         elif isinstance(value, str):
             size += len(value) // 8
     return size
-
-
-def _packed(rows: list[list[Any]]) -> Any:
-    if {*map(type, chain.from_iterable(rows))} <= {float}:
-        return np.array(rows, dtype=np.float64)
-    return [_series_of(column) for column in zip(*rows, strict=True)]
 
 
 def _series_of(values: Sequence[Any]) -> Series:

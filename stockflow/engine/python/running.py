@@ -1,7 +1,7 @@
 """Runs the python back end from start to finish."""
 
+import sys
 import time
-from itertools import pairwise
 
 import numpy as np
 
@@ -32,20 +32,20 @@ class PythonRun:
         return self._recorder.count
 
     def go_on(self, seconds: float) -> float:
-        """Make rows for about so long, and say how long the median one took."""
-        moments = [time.perf_counter()]
+        """Make rows for about so long, ever more at a time, and say how long a usual one took."""
+        began = now = time.perf_counter()
+        spans: list[float] = []
         with deep_stack:
-            while not self.finished and (
-                moments[-1] - moments[0] < seconds or len(moments) <= _FEWEST_ROWS
-            ):
-                self._simulation.advance(self._recorder)
-                moments.append(time.perf_counter())
-        spans = sorted(end - start for start, end in pairwise(moments))
+            while not self.finished and (now - began < seconds or len(spans) < _FEWEST_ROWS):
+                before, rows = now, 1 + len(spans) // _FEWEST_ROWS
+                self._simulation.advance(self._recorder, rows)
+                now = time.perf_counter()
+                spans.append((now - before) / rows)
+        spans.sort()
         return spans[(len(spans) - 1) // 2] if spans else 0.0
 
     def finish(self) -> Outcome:
         simulation, recorder = self._simulation, self._recorder
         with deep_stack:
-            while not simulation.finished:
-                simulation.advance(recorder)
+            simulation.advance(recorder, sys.maxsize)
             return recorder.series(), np.array(recorder.times)

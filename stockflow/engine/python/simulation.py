@@ -8,6 +8,7 @@ from typing import Any
 from stockflow.engine.python.conveyors import convey
 from stockflow.engine.python.evaluator import Evaluator, with_item
 from stockflow.engine.python.fast_path import FastPath
+from stockflow.engine.python.stretches import Order, on_numbers
 from stockflow.engine.python.triggers import Triggers
 from stockflow.engine.transfers import StockUpdater, StockUpdaters
 from stockflow.errors import StockflowError
@@ -21,7 +22,6 @@ from stockflow.plan import Plan
 from stockflow.plan.coercion import amounts, clipped
 from stockflow.plan.plan import SourceLocation
 
-_Order = list[tuple[int, FastPath | None]]
 Recorder = Callable[[float, list[Any]], None]
 """Takes a row's time and every node's value there, with None for those that have none."""
 
@@ -35,9 +35,11 @@ class _Solver:
     members: list[int]
     flows: list[tuple[int, bool]]
     """Each flow, and whether it is only positive."""
-    row_order: _Order
-    stage_order: _Order
+    row_order: Order
+    stage_order: Order
     updater: StockUpdater
+    is_exact: bool
+    """Whether multiplying by its step and dividing again loses nothing."""
     row: int = 0
     time: float = 0.0
     """The time of `row`; infinite after the last."""
@@ -55,7 +57,7 @@ class Simulation(Evaluator):
         fast_paths: Mapping[int, FastPath],
     ) -> None:
         super().__init__(plan, clock, inputs, seed)
-        self.finished = False
+        self.finished, self._fast_paths = False, fast_paths
         self.steady: list[Any] = [None] * len(plan.nodes)
         """The values that outlast a row: those of constant and frozen nodes."""
         self.applied: list[Any] = [0.0] * len(plan.nodes)
@@ -64,12 +66,16 @@ class Simulation(Evaluator):
         """Each flow's rate at its last row. Under RK4, that is not the one applied."""
         self.triggers = Triggers(self)
         clocks = [clock, *(replace(clock, dt=s.dt, method=s.method) for s in plan.folder_solvers)]
-        solvers = [self._solver(n, own, fast_paths) for n, own in enumerate(clocks)]
+        solvers = [self._solver(n, own) for n, own in enumerate(clocks)]
         self.solvers = sorted(solvers, key=lambda solver: (-solver.clock.dt, solver.number == 0))
         self.due = self.solvers
-        plain = clock.method == "euler" and not (solvers[1:] or plan.triggers or plan.agents)
-        self._only_solver = solvers[0] if plain else None
-        """Set if nothing can happen between two rows."""
+        eventful = solvers[1:] or plan.triggers or plan.agents
+        self._plain_steps = 0 if eventful or clock.method != "euler" else clock.rows - 1
+        """How many steps there are, if they are Euler's and nothing can happen within one."""
+        if self._plain_steps and solvers[0].is_exact:
+            self.applied = self.reported = self.values
+        self._on_numbers = not (solvers[1:] or plan.agents or self.conveyors)
+        """Whether all that has moved so far was plain numbers."""
         self.updater = (
             StockUpdaters([s.updater for s in (*solvers[1:], solvers[0])])
             if solvers[1:]
@@ -77,11 +83,8 @@ class Simulation(Evaluator):
         )
         for index, conveyor in self.conveyors.items():
             conveyor.clock = clocks[plan.nodes[index].solver]
-        self.frame: list[Any] = [self.time, self.start, self.length, self.dt, self.time_step]
-        """What fast paths know of the clock, and how they draw random numbers."""
-        self.frame.append(self.draw)
 
-    def _solver(self, number: int, clock: Clock, fast_paths: Mapping[int, FastPath]) -> _Solver:
+    def _solver(self, number: int, clock: Clock) -> _Solver:
         plan = self.plan
         own = {node.index for node in plan.nodes if node.solver == number}
         transfers = tuple(transfer for transfer in plan.transfers if transfer.flow in own)
@@ -91,9 +94,10 @@ class Simulation(Evaluator):
             clock,
             sorted(own),
             [(transfer.flow, plan.nodes[transfer.flow].clipped) for transfer in transfers],
-            [(n, fast_paths.get(n)) for n in plan.row_order if n in changing],
-            [(n, fast_paths.get(n)) for n in plan.stage_order if n in changing],
+            Order([n for n in plan.row_order if n in changing]),
+            Order([n for n in plan.stage_order if n in changing and clock.method == "rk4"]),
             StockUpdater(plan, transfers),
+            is_power_of_two(clock.dt),
             time=clock.start,
         )
 
@@ -154,9 +158,6 @@ class Simulation(Evaluator):
             else:
                 self.replaced[index] = value
                 self.replaced_items.pop(index, None)
-            for solver in self.solvers:
-                for order in (solver.row_order, solver.stage_order):
-                    order[:] = [(n, None if n == index else fast_path) for n, fast_path in order]
         for other in self.plan.nodes:
             if other is node or not other.frozen:
                 self.steady[other.index] = self.values[other.index] = None
@@ -165,16 +166,31 @@ class Simulation(Evaluator):
     def evaluate_row(self) -> None:
         """Evaluate the row at the present time, from the start: constants too."""
         try:
-            self._evaluate_all([(index, None) for index in self.plan.row_order])
+            self._evaluate_all(Order(self.plan.row_order))
         except Stopped:
             self.finished = True
             return
         for node in self.plan.nodes:
             if node.constant or node.frozen:
                 self.steady[node.index] = self.values[node.index]
+        if self._fast_paths:
+            replaced = [*self.replaced, *self.replaced_items]
+            paths = on_numbers(self._fast_paths, self.values, replaced)
+            self.solvers[0].row_order.use(paths)
+            self.solvers[0].stage_order.use(paths)
 
-    def advance(self, record: Recorder) -> None:
-        """Record the present row, move on to the next, and evaluate that."""
+    def advance(self, record: Recorder, rows: int = 1) -> None:
+        """Record the present row, move on to the next and evaluate that; up to so many times."""
+        solver = self.solvers[0]
+        if (plain := min(rows, self._plain_steps - solver.row)) > 0 and not self.finished:
+            self._advance_plainly(solver, record, plain)
+            rows -= plain
+        for _ in range(rows):
+            if self.finished:
+                return
+            self._advance(record)
+
+    def _advance(self, record: Recorder) -> None:
         values, row = self.values, self.values
         for index, history in self.history.items():
             if any(self.plan.nodes[index].solver == solver.number for solver in self.due):
@@ -195,9 +211,28 @@ class Simulation(Evaluator):
         except Stopped:
             self.finished = True
 
+    def _advance_plainly(self, solver: _Solver, record: Recorder, rows: int) -> None:
+        """`_advance`, without all that only events and other solvers need."""
+        values, histories, time_at = self.values, self.history.items(), self.clock.time_at
+        try:
+            for row in range(solver.row + 1, solver.row + 1 + rows):
+                for index, history in histories:
+                    history.append(values[index])
+                record(self.time, values)
+                if self.applied is not values:
+                    self._find_rates(solver)
+                solver.row, solver.time = row, (end := time_at(2 * row))
+                self._move(self.updater, self.reported, self.time, end)
+                self.time, self.half_step = end, 2.0 * row
+                self.row = self.step = float(row)
+                values[:] = self.steady
+                self._evaluate_all(solver.row_order)
+        except Stopped:
+            self.finished = True
+
     def _enter(self, solver: _Solver, time: float, halves: int) -> None:
         """Set the clock to a moment of `solver`, and forget the values of the last one."""
-        self.time = self.frame[0] = time
+        self.time = time
         self.half_step, self.row = float(halves), float((halves + 1) // 2)
         self.step = float(solver.row)
         if len(self.solvers) == 1:
@@ -207,26 +242,14 @@ class Simulation(Evaluator):
         for index in solver.members:
             self.values[index] = self.steady[index]
 
-    def _evaluate_all(self, order: _Order) -> None:
-        values, levels, rates, frame = self.values, self.levels, self.rates, self.frame
+    def _evaluate_all(self, order: Order) -> None:
         try:
-            for index, fast_path in order:
-                if values[index] is not None:
-                    continue
-                if fast_path is not None:
-                    try:
-                        value = fast_path(values, levels, rates, frame)
-                        if value - value == 0.0:
-                            values[index] = value
-                            continue
-                    except (TypeError, ArithmeticError, ValueError):
-                        pass  # whatever it was, the full formula deals with it or explains it
-                self.evaluate(index)
+            order.evaluate(self)
         except (StockflowError, Stopped):
             if self.plan.stops and self.plan.side_effect is None:
                 # Between a fault and a Stop(), the one that comes first in model order counts.
-                for index in sorted(index for index, _ in order):
-                    if values[index] is None:
+                for index in sorted(order.nodes):
+                    if self.values[index] is None:
                         self.evaluate(index)
             raise
 
@@ -244,7 +267,7 @@ class Simulation(Evaluator):
 
     def _round_rates(self, solver: _Solver, step: float) -> None:
         """Insight Maker multiplies a rate by the step and divides again. Chaos notices that."""
-        if not is_power_of_two(step):
+        if not solver.is_exact:
             applied = self.applied
             for flow, _ in solver.flows:
                 if type(rate := applied[flow]) is float:
@@ -293,10 +316,10 @@ class Simulation(Evaluator):
                 for index, saved in parcels.items():
                     self.conveyors[index].parcels = saved.copy()
             if self.plan.side_effect:  # then it shows that Insight Maker evaluates these again
-                again: _Order = [(n, None) for n, _ in solver.row_order if nodes[n].role != "flow"]
-                for index, _ in again:
+                again = [n for n in solver.row_order.nodes if nodes[n].role != "flow"]
+                for index in again:
                     values[index] = self.steady[index]
-                self._evaluate_all(again)
+                self._evaluate_all(Order(again))
                 reported, levels = values.copy(), self.levels.copy()
         for flow, only_positive in solver.flows:
             if type(total := sums[flow]) is float:
@@ -309,12 +332,6 @@ class Simulation(Evaluator):
 
     def _move_on(self) -> None:
         """Go from the present row to the next, through any event or half step on the way."""
-        if (only := self._only_solver) and only.row + 1 < only.clock.rows:
-            only.row += 1
-            end = only.time = only.clock.time_at(2 * only.row)
-            self._move(self.updater, self.reported, self.time, end)
-            self.time = end
-            return
         for solver in self.due:
             solver.row += 1
             more = solver.row < solver.clock.rows
@@ -347,8 +364,11 @@ class Simulation(Evaluator):
         if self.conveyors:
             self.work = 0
             convey(self, self.conveyors, updater, self.levels, self.applied, reported, start, end)
-        else:
-            updater.move(self, self.levels, self.applied, reported, end - start, _no_conveyor)
+            return
+        span = end - start
+        if not (self._on_numbers and updater.move_numbers(self.levels, self.applied, reported, span)):
+            self._on_numbers = False
+            updater.move(self, self.levels, self.applied, reported, span, _no_conveyor)
 
     def command(self, verb: str, index: int, value: Value) -> None:
         if verb == "seed":

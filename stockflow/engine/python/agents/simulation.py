@@ -249,7 +249,7 @@ class AgentSimulation(AgentEvaluator):
             draining_order=self._draining_order(transfers),
         )
         for solver in self.due:
-            new = self._solver(solver.number, solver.clock, {})
+            new = self._solver(solver.number, solver.clock)
             solver.members, solver.flows, solver.updater = new.members, new.flows, new.updater
             solver.row_order, solver.stage_order = new.row_order, new.stage_order
             self._stale.discard(solver.number)
