@@ -6,12 +6,13 @@ for bit, the number that it would get alone.
 
 import math
 from collections.abc import Callable
-from typing import Any, NoReturn
+from itertools import starmap
+from typing import Any
 
 import numpy as np
 
 from stockflow.language import terms
-from stockflow.language.runtime import Returned, Runtime
+from stockflow.language.runtime import Returned, Runtime, Scope
 from stockflow.language.terms import Operation, Tape, Term, Truth, only_traced, where
 from stockflow.language.values import PrimitiveRef, Value, is_number, is_truth
 
@@ -20,9 +21,20 @@ class NotElementwiseError(Exception):
     """The items must be evaluated one at a time, be it only to find the first that fails."""
 
 
+_GOLDEN, _STIR, _STIR_AGAIN, _32, _30, _27, _31, _12 = (
+    np.array(word, np.uint64)
+    for word in (terms._GOLDEN, terms._STIR, terms._STIR_AGAIN, 32, 30, 27, 31, 12)
+)
+"""NumPy takes longer to convert a Python integer than to use it on a thousand words."""
+
+
 def mixed(keys: Any, counts: Any) -> Any:
-    """`MIX` of arrays."""
-    return terms.mixed_words(*(np.array(x, float, ndmin=1).view(np.uint64) for x in (keys, counts)))
+    """`MIX` of floats, or of arrays of them."""
+    a, b = np.atleast_1d(keys).view(np.uint64), np.asarray(counts).view(np.uint64)
+    z = (a ^ a >> _32) * _GOLDEN + b + _GOLDEN
+    z = (z ^ z >> _30) * _STIR
+    z = (z ^ z >> _27) * _STIR_AGAIN
+    return (((z ^ z >> _31) >> _12).view(np.int64).astype(float) + 0.5) * 2.0**-52
 
 
 _GIVEN = Operation("given")
@@ -55,7 +67,7 @@ class ArrayRuntime(Tape, Runtime):
         return term
 
     def listed(self, number: Any) -> list[Any]:
-        return number.detail.tolist() if type(number) is Term else [number] * len(self.live)  # type: ignore[no-any-return]
+        return number.detail.tolist() if type(number) is Term else [number] * len(self.live)
 
     def term(self, operation: Operation, operands: tuple[Any, ...]) -> Term:
         arrays = [x.detail if type(x) is Term else x for x in operands]
@@ -67,7 +79,7 @@ class ArrayRuntime(Tape, Runtime):
         columns = [x[live].data if type(x) is np.ndarray else [x] * count for x in arrays]
         values = np.zeros(len(live), bool if operation.truth else float)
         try:
-            results = map(_UNGUARDED.get(operation, operation.compute), *columns)
+            results = starmap(_UNGUARDED.get(operation, operation.compute), zip(*columns))  # noqa: B905
             values[live] = np.fromiter(results, values.dtype, count)
         except (ValueError, OverflowError):
             values[live] = [*map(operation.compute, *columns)]
@@ -113,7 +125,8 @@ class ArrayRuntime(Tape, Runtime):
         self.live = outer
         return state
 
-    def _decline(self, *_: Any) -> NoReturn:
+    def assign(self, scope: Scope, key: str, value: Value) -> None:
         raise NotElementwiseError
 
-    assign = assign_item = attempt = _decline
+    def attempt(self, body: Callable[[], Value], handler: Callable[[str], Value]) -> Value:
+        raise NotElementwiseError

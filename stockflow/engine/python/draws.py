@@ -60,7 +60,7 @@ class Stream:
         self.most = max(self.most, self.last)
         moments = half_step + self.stride * np.arange(size // width, dtype=np.float64)
         hashes = mixed(self.hash, moments)[:, np.newaxis]
-        self.keys = mixed(hashes, np.arange(self.first, self.last + 1)).ravel().tolist()
+        self.keys = mixed(hashes, np.arange(self.first, self.last + 1.0)).ravel().tolist()
         self.starts = {at: n * width - int(self.first) for n, at in enumerate(moments.tolist())}
         self.samples, self.uses, self.drawn = {}, {}, 0
         return self.starts[half_step]

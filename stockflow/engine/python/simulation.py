@@ -366,7 +366,9 @@ class Simulation(Evaluator):
             convey(self, self.conveyors, updater, self.levels, self.applied, reported, start, end)
             return
         span = end - start
-        if not (self._on_numbers and updater.move_numbers(self.levels, self.applied, reported, span)):
+        if not (
+            self._on_numbers and updater.move_numbers(self.levels, self.applied, reported, span)
+        ):
             self._on_numbers = False
             updater.move(self, self.levels, self.applied, reported, span, _no_conveyor)
 

@@ -66,7 +66,7 @@ class SourceWriter:
             raise UntraceableError
         if self.uses[term] > 1:
             text = self._operation(term, depth + 1)
-            self._kept[term] = name = f"t{term.key[0]}"
+            self._kept[term] = name = f"t{term.number}"
             return f"({name} := {text})"
         if _PRECEDENCE.get(term.operation, -1) >= precedence:
             return self._operation(term, depth)[1:-1]

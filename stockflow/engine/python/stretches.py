@@ -105,4 +105,6 @@ def on_numbers(
     """The fast paths that are of use, going by one row's `values`."""
     others = {n for n, value in enumerate(values) if type(value) is not float or value - value}
     useless = others.union(replaced)
-    return {n: path for n, path in paths.items() if n not in useless and others.isdisjoint(path.reads)}
+    return {
+        n: path for n, path in paths.items() if n not in useless and others.isdisjoint(path.reads)
+    }
