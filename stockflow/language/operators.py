@@ -13,6 +13,7 @@ from stockflow.language.runtime import Runtime
 from stockflow.language.terms import FLOOR, NOT, POWER, REMAINDER, Number, Term, where
 from stockflow.language.units import Unit, conversion, describe
 from stockflow.language.values import (
+    BARE,
     WILDCARD,
     Entity,
     Keys,
@@ -61,7 +62,8 @@ class Operator:
         return self.scalars(runtime, a, b)
 
     def _each(self, runtime: Runtime, left: list[Value], right: list[Value]) -> list[Value]:
-        if self.floats and {*map(type, left), *map(type, right)} == {float}:
+        kinds = {*map(type, left), *map(type, right)}
+        if self.floats and kinds <= BARE and not (Term in kinds and _has_truths(left + right)):
             return list(map(self.floats, left, right))
         return [self(runtime, a, b) for a, b in zip(left, right, strict=True)]
 
@@ -71,6 +73,10 @@ class Operator:
         if depth_of(b) > depth_of(a):
             return _broadcast(runtime, b, a, lambda ours, theirs: self(runtime, theirs, ours))
         return _broadcast(runtime, a, b, lambda ours, theirs: self(runtime, ours, theirs))
+
+
+def _has_truths(values: list[Value]) -> bool:
+    return True in [value.truth for value in values if type(value) is Term]
 
 
 def _items_like(vector: Vector, other: Vector) -> list[Value]:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from stockflow.language.failure import FormulaError
 from stockflow.language.operators import ADD, keys_agree
 from stockflow.language.runtime import Runtime
-from stockflow.language.terms import FLOOR, Term
+from stockflow.language.terms import FLOOR, Term, where
 from stockflow.language.values import (
     WILDCARD,
     Entity,
@@ -24,6 +24,7 @@ from stockflow.language.values import (
 from stockflow.names import did_you_mean, name_key
 
 _WITH_MEMBERS = (Text, Entity)
+_MOST_WITHOUT_BRANCHES = 16
 
 
 def select(runtime: Runtime, value: Value, selectors: Sequence[Value]) -> Value:
@@ -41,8 +42,9 @@ def select(runtime: Runtime, value: Value, selectors: Sequence[Value]) -> Value:
         else:
             break
         done += 1
-    if not (selectors := selectors[done:]):
+    else:
         return value
+    selectors = selectors[done:]
     selector, rest = _resolved(runtime, selectors[0]), selectors[1:]
     value = force(runtime, value)
     if isinstance(selector, str) and selector != WILDCARD:
@@ -195,11 +197,14 @@ def _chosen(runtime: Runtime, items: list[Value], position: Term) -> Value:
     """The item at a place that is known only during the run."""
     sound = (position >= 1.0) & (position <= float(len(items))) & (FLOOR(position) == position)
     runtime.require(sound, _NO_POSITION)
+    plain = all(map(is_number, items))
 
     def among(low: int, high: int) -> Value:
         if low == high:
             return items[low - 1]
         middle = (low + high) // 2
+        if plain and high - low < _MOST_WITHOUT_BRANCHES:
+            return where(position <= float(middle), among(low, middle), among(middle + 1, high))
         return runtime.branch(
             position <= float(middle), lambda: among(low, middle), lambda: among(middle + 1, high)
         )

@@ -244,6 +244,13 @@ def leaves(runtime: Runtime, value: Value) -> list[Value]:
     return found
 
 
+def item_at(value: Value, path: Sequence[int]) -> Value:
+    """The item at these places, one for each level. A number stands for all its items."""
+    for place in path:
+        value = value.items[place] if type(value) is Vector else value
+    return value
+
+
 def depth_of(value: Value) -> int:
     depth = 0
     while type(value) is Vector and depth < 1000:  # a vector can be made to hold itself

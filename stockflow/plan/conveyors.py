@@ -24,7 +24,7 @@ from stockflow.language.terms import (
     snapped,
     where,
 )
-from stockflow.language.values import Value, Vector, each_leaf
+from stockflow.language.values import Value, Vector, each_leaf, item_at
 from stockflow.plan.plan import PlanRuntime, Rule
 
 _ROUNDING = 1e-11
@@ -97,21 +97,16 @@ class Lane:
         self.conveyor, self.belt, self.runtime, self.path = conveyor, conveyor.belt, runtime, path
         self.since: Any = runtime.row - runtime.filled_at(conveyor.stock)
 
-    def _own(self, value: Value) -> Any:
-        for place in self.path:
-            value = value.items[place] if type(value) is Vector else value
-        return value
-
     def now(self, node: int) -> Any:
-        return self._own(self.runtime.read(node))
+        return item_at(self.runtime.read(node), self.path)
 
     def past(self, node: int, back: Any = 1.0) -> Any:
-        return self._own(self.runtime.past(node, back))
+        return self.runtime.past_item(node, back, self.path)
 
     def ago(self, node: int, back: Any) -> Any:
         """Before the conveyor was filled, all was as it was then."""
         if type(back) is type(self.since) is float and 0.0 < back <= self.since:
-            return self._own(self.runtime.past(node, back))
+            return self.past(node, back)
         back = SMALLER(back, self.since)
         return self.runtime.branch(
             back > 0.0, lambda: self.past(node, back), lambda: self.now(node)

@@ -13,7 +13,7 @@ from stockflow.language.lookup_table import LookupTable
 from stockflow.language.runtime import Code, Runtime
 from stockflow.language.terms import Number
 from stockflow.language.units import Unit, UnitSystem
-from stockflow.language.values import Value
+from stockflow.language.values import Value, item_at
 from stockflow.limits import Limits
 from stockflow.records import record
 
@@ -31,6 +31,10 @@ class PlanRuntime(Runtime):
     def filled_at(self, index: int) -> float:
         """The row at which a conveyor was last given its contents."""
         return 0.0
+
+    def past_item(self, index: int, back: Number, path: tuple[int, ...]) -> Value:
+        """One item of what `past` gives."""
+        return item_at(self.past(index, back), path)
 
 
 Rule = Callable[[PlanRuntime, Value], Value]

@@ -20,7 +20,7 @@ from stockflow.engine.trace.tracer import DeadEnd, Tracer
 from stockflow.engine.trace.value_trees import flatten, same_structure, tree_map, unflatten
 from stockflow.language.builtins.random import has_own_seed
 from stockflow.language.terms import NOT, NotKnownError, Number, Operation, Term, Truth, where
-from stockflow.language.values import Value, Vector, is_truth, split
+from stockflow.language.values import Value, Vector, is_truth, item_at, split
 from stockflow.plan import Node, Plan
 from stockflow.plan.coercion import check_bounds, clipped, with_units
 from stockflow.plan.plan import PlanRuntime
@@ -248,6 +248,8 @@ class ModelTracer(Tracer, PlanRuntime):
         return slots
 
     def recalled(self, columns: Value, row: Number) -> Value:
+        if type(columns) is Term and not columns.truth:
+            return PAST(columns.detail, row)
         numbers = (PAST(column.detail, row) for column in slots_in(columns))
         return tree_map(columns, lambda x: next(numbers) != 0.0 if is_truth(x) else next(numbers))
 
@@ -258,9 +260,12 @@ class ModelTracer(Tracer, PlanRuntime):
         return self.remembered[index]
 
     def past(self, index: int, back: Number) -> Value:
+        return self.past_item(index, back, ())
+
+    def past_item(self, index: int, back: Number, path: tuple[int, ...]) -> Value:
         if self.now is self.setup:
             raise DeadEnd  # there is no past yet, so no run comes this way
-        value = self.recalled(self._columns(index, back), self.row - back)
+        value = self.recalled(item_at(self._columns(index, back), path), self.row - back)
         return with_units(self, self.plan.nodes[index], value)
 
     def accumulated(self, index: int, back: Number | None, step: Operation, empty: float) -> Value:

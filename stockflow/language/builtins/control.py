@@ -4,11 +4,13 @@ from stockflow.language.builtins.declaration import Builtin, Thunk, builtin
 from stockflow.language.failure import FormulaError
 from stockflow.language.operators import Operator
 from stockflow.language.runtime import Runtime
+from stockflow.language.terms import where
 from stockflow.language.values import (
     WILDCARD,
     Keys,
     Value,
     Vector,
+    is_number,
     leaves,
     text_of,
     truth,
@@ -36,6 +38,8 @@ def choose(runtime: Runtime, test: Value, then: Thunk, otherwise: Thunk) -> Valu
     def pick(runtime: Runtime, condition: Value, pair: Value) -> Value:
         if type(pair) is not tuple:
             raise FormulaError(_UNMATCHED)
+        if is_number(pair[0]) and is_number(pair[1]):
+            return where(truth(runtime, condition), *pair)
         return runtime.branch(truth(runtime, condition), lambda: pair[0], lambda: pair[1])
 
     pairs = _PAIR(runtime, then.value(), otherwise.value())
