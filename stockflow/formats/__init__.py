@@ -27,7 +27,8 @@ __all__ = ["FORMATS", "parse_model", "read_model", "serialize_model", "write_mod
 
 
 class _Package(Protocol):
-    """It may also have `gather(text, neighbours, limits)`, to copy in the files that text names.
+    """It may also have `read_gathered(text, neighbours, limits)`, which copies in the files that
+    the text names, and gives that longer text with its `Reading`.
 
     One that has no suffixes is only read, and may have `read_with_files` for its data.
     """
@@ -103,17 +104,18 @@ def parse_model(
         if format is None:
             raise unrecognised(text, name)
         with gc_paused():
-            if neighbours and (gather := getattr(format.package, "gather", None)):
-                text = gather(text, neighbours, limits)
+            package = format.package
             graph: Graph
-            if read_with_files := getattr(format.package, "read_with_files", None):
+            if read_with_files := getattr(package, "read_with_files", None):
                 graph, warnings = read_with_files(text, limits, neighbours, datasets or {})
             elif datasets:
                 raise StockflowError(
                     "only Vensim models take datasets; give a series as an override instead"
                 )
+            elif neighbours and (read_gathered := getattr(package, "read_gathered", None)):
+                text, (graph, warnings) = read_gathered(text, neighbours, limits)
             else:
-                graph, warnings = format.package.read(text, limits)
+                graph, warnings = package.read(text, limits)
         if not graph.primitives and declares_primitives(text):
             raise StockflowError(
                 f"it has content, but no stock, flow or variable that {format.name} allows"

@@ -17,7 +17,7 @@ UNWRITABLE = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _AMPERSAND = (
     VERBATIM + r"|((?:&#[0-9]{1,8};|&#x[0-9a-fA-F]{1,8};)++)|(&)(?!(?:amp|lt|gt|quot|apos);)"
 )
-_USUAL_DEPTH = 7
+_USUAL_DEPTH = 12
 
 
 def parse_xml(text: str, limits: Limits) -> tuple[Node, list[Fault]]:

@@ -4,6 +4,7 @@ import math
 import numbers
 import re
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 from stockflow.errors import StockflowError
@@ -24,7 +25,7 @@ def literal_text(value: Any, what: str) -> str:
     if type(value) is str:
         return _quoted(value)
     if type(value) is tuple and {*map(type, value)} == {float} and sum(map(abs, value)) < 1e308:
-        return "{" + ", ".join(map(number_text, value)) + "}"
+        return _numbers_text(value)
     if hasattr(value, "as_formula"):
         return str(value.as_formula())
     if hasattr(value, "index") and hasattr(value, "to_numpy") and is_vector_like(value):
@@ -44,6 +45,11 @@ def literal_text(value: Any, what: str) -> str:
     raise StockflowError(
         f"{what} must be a finite number, a formula, a list or a dict, not {value!r:.40}"
     )
+
+
+@lru_cache(16)  # the lookups of one model tend to share their x values
+def _numbers_text(values: tuple[float, ...]) -> str:
+    return "{" + ", ".join(map(number_text, values)) + "}"
 
 
 def _quoted(text: str) -> str:

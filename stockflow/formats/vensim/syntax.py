@@ -20,10 +20,10 @@ from stockflow.limits import Limits
 
 NA = Number(-(2.0**110))
 """`:NA:`, which is an ordinary number in Vensim, so that equations can test for it."""
-QUOTED = r'"(?:[^"\\\n]|\\.)*+"'
+QUOTED = r'"(?:[^"\\\n]++|\\.)*+"'
 
-_WORD = r"(?:[^\W\d]|[^\x00-\x7f\s])(?:[\w$'&%#.?@]|[^\x00-\x7f\s])*+"
-_LATER_WORD = r"(?:[\w$'&%#.?@]|[^\x00-\x7f\s])++"
+_WORD = r"(?:[^\W\d]|[^\x00-\x7f\s])(?:[\w$'&%#.?@]++|[^\x00-\x7f\s])*+"
+_LATER_WORD = r"(?:[\w$'&%#.?@]++|[^\x00-\x7f\s])++"
 _KEYWORDS = (
     "and|or|not|na|except|interpolate|raw|hold backward|look forward|is|macro|"
     "the condition|test input|implies"
@@ -39,7 +39,7 @@ _TOKEN = re.compile(
       |\Z)""",
     re.VERBOSE | re.DOTALL,
 )
-_PLAIN = r"-?[0-9]{1,30}+(?:\.[0-9]*+)?+(?:[eE][-+]?0?[0-9]{1,2}+)?+"
+_PLAIN = r"-?[0-9]{1,30}+(?:\.[0-9]*+)?(?:[eE][-+]?0?[0-9]{1,2})?"
 _PLAIN_PAIRS = re.compile(rf"(?:\(\s*+{_PLAIN}\s*+,\s*+{_PLAIN}\s*+\)\s*+,\s*+)++")
 _UNPAIRED = str.maketrans("(,)", "   ")
 _LEVELS = {

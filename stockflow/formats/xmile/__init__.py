@@ -2,19 +2,9 @@
 
 from typing import Any
 
-from stockflow.formats.files import Neighbours
-from stockflow.formats.xmile.reader import extras, read
-from stockflow.limits import Limits
+from stockflow.formats.xmile.reader import extras, read, read_gathered
 
-__all__ = ["extras", "gather", "read", "write"]
-
-
-def gather(text: str, neighbours: Neighbours, limits: Limits) -> str:
-    if "module" not in text or not ("url" in text or "resource" in text):
-        return text
-    from stockflow.formats.xmile import module_files  # it needs lxml
-
-    return module_files.gather(text, neighbours, limits)
+__all__ = ["extras", "read", "read_gathered", "write"]
 
 
 def write(*arguments: Any) -> Any:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 from stockflow.formats.xmile.plain_tree import PlainNode
@@ -19,7 +20,13 @@ LOOSE = ("stock", "flow", "aux", "gf", "module")
 
 
 def tag_of(node: Node) -> str:
-    return tag.rpartition("}")[2] if isinstance(tag := node.tag, str) else ""
+    return _local_name(node.tag)
+
+
+@lru_cache(1024)
+def _local_name(tag: object) -> str:
+    """Nothing for a comment, whose tag is no string."""
+    return tag.rpartition("}")[2] if isinstance(tag, str) else ""
 
 
 def children(node: Node | None, *tags: str) -> list[Node]:
@@ -41,7 +48,7 @@ def children_by_tag(node: Node) -> dict[str, list[Node]]:
     """One pass, where `children` would make one for each tag."""
     found: dict[str, list[Node]] = {}
     for inner in node:
-        found.setdefault(tag_of(inner), []).append(inner)
+        found.setdefault(_local_name(inner.tag), []).append(inner)
     return found
 
 

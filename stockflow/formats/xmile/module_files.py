@@ -18,10 +18,13 @@ from stockflow.limits import Limits
 _NAMES_A_FILE = re.compile(r"<(?:module|model)\s[^<>]*\b(?:url|resource)\s*=")
 
 
-def gather(text: str, neighbours: Neighbours, limits: Limits) -> str:
-    """`text` with each module whose file is found. The reader names those that are not."""
+def gather(text: str, neighbours: Neighbours, limits: Limits) -> tuple[str, Node] | None:
+    """`text` and its tree, with each module whose file is found; None if there is no such module.
+
+    The reader names those that are not found.
+    """
     if not _NAMES_A_FILE.search(text):
-        return text
+        return None
     root = parse_document(text, limits)[0]
     models = {_key(model): model for model in children(root, "model")}
     names, read = UniqueNames(canonical, "{} {}", models), dict[bytes, str]()
@@ -50,7 +53,7 @@ def gather(text: str, neighbours: Neighbours, limits: Limits) -> str:
                 module.set("model_name", read[data])
             for key in ("url", "resource"):
                 module.attrib.pop(key, "")
-    return etree.tostring(root, encoding="unicode") if read else text
+    return (etree.tostring(root, encoding="unicode"), root) if read else None
 
 
 def _places(written: str, stem: str) -> Iterator[str]:

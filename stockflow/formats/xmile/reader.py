@@ -6,6 +6,7 @@ from typing import NamedTuple, cast
 from stockflow import graph as g
 from stockflow.errors import Fault, StockflowError
 from stockflow.formats.exchange import Loss, Reading, listing
+from stockflow.formats.files import Neighbours
 from stockflow.formats.translate.assembly import translate
 from stockflow.formats.translate.declarations import Body, Document
 from stockflow.formats.translate.names import canonical, shown
@@ -45,7 +46,21 @@ class Loaded(NamedTuple):
 
 
 def read(text: str, limits: Limits) -> Reading:
-    root = cast("Node | None", parse_plain(text, limits))
+    return _reading(cast("Node | None", parse_plain(text, limits)), text, limits)
+
+
+def read_gathered(text: str, neighbours: Neighbours, limits: Limits) -> tuple[str, Reading]:
+    if "module" in text and ("url" in text or "resource" in text):
+        from stockflow.formats.xmile.module_files import gather  # it needs lxml
+
+        if gathered := gather(text, neighbours, limits):
+            text, root = gathered
+            return text, _reading(root, text, limits)
+    return text, read(text, limits)
+
+
+def _reading(root: Node | None, text: str, limits: Limits) -> Reading:
+    """`root` is the tree of `text`, if one is at hand."""
     parsed = (root, []) if root is not None and _is_regular(root) else _editable(text, limits)
     return Reading(*_loaded(*parsed, text, limits)[:2])
 

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Container
 from contextlib import suppress
-from itertools import pairwise
 
 from stockflow.formats.fields import parse_finite
 from stockflow.formats.translate.declarations import Table
@@ -44,7 +43,7 @@ class TableReader:
                 self._fail(f"there is no graphical function named {name!r:.60} that has points")
                 return _FLAT
             node = self._named[canonical(name)]
-        xs, ys = (self._numbers(child(node, tag)) for tag in ("xpts", "ypts"))
+        xs, ys = self._numbers(child(node, "xpts")), self._numbers(child(node, "ypts"))
         if not xs and (scale := child(node, "xscale")) is not None:
             low, high = (parse_finite(scale.get(end)) for end in ("min", "max"))
             if low is not None and high is not None and math.isfinite((high - low) * len(ys)):
@@ -57,7 +56,7 @@ class TableReader:
             return None
         if not ys or len(xs) != len(ys):
             self._fail(f"its graphical function has {len(xs)} x values and {len(ys)} y values")
-        elif any(after < before for before, after in pairwise(xs)):
+        elif xs != sorted(xs):
             self._fail("the x values of its graphical function must rise")
         elif type not in ("continuous", "extrapolate", "discrete"):
             self._fail(f"graphical functions of the type {type!r:.40} are not supported", True)
