@@ -6,9 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from stockflow.analysis.fitter import Fitter
-from stockflow.analysis.refits import refit
-from stockflow.analysis.runs import run_with
-from stockflow.analysis.trials import Array
+from stockflow.analysis.refits import looking_ahead, refit
+from stockflow.analysis.trials import Array, run_of_trial
 from stockflow.analysis.uncertainty import Uncertainty
 from stockflow.engine.results import series_of
 from stockflow.errors import StockflowError
@@ -16,6 +15,8 @@ from stockflow.graph.agents import global_stocks
 
 _LARGE = 0.05
 """A share of an estimate. A smaller move is no warning, however tight the interval."""
+_FEW_PARAMETERS = 3
+"""With no more, the trials of one step of a descent and their differences fit in 12 lanes."""
 
 
 def step_warnings(fitter: Fitter, found: Uncertainty) -> Iterator[str]:
@@ -26,8 +27,9 @@ def step_warnings(fitter: Fitter, found: Uncertainty) -> Iterator[str]:
     try:
         finer = Fitter(replace(problem, options=fitter.trials.options._replace(dt=clock.dt / 2)))
         finer.loss = fitter.loss
-        before = found.point if problem.grid is None else _descended(fitter, found.point)
-        after = _descended(finer, before)
+        ahead = fitter.trials.native and len(space) <= _FEW_PARAMETERS
+        before = found.point if problem.grid is None else _descended(fitter, found.point, ahead)
+        after = _descended(finer, before, ahead)
     except StockflowError:  # as when half the step passes a limit
         return
     moves = np.abs(after - before)
@@ -45,10 +47,11 @@ def step_warnings(fitter: Fitter, found: Uncertainty) -> Iterator[str]:
         )
 
 
-def _descended(fitter: Fitter, point: Array) -> Array:
+def _descended(fitter: Fitter, point: Array, ahead: bool) -> Array:
     space = fitter.space
     start = space.unit_points(point)[np.newaxis]
-    return space.points(refit(lambda x, _: fitter.residuals(x), space, start, False)[0][0])
+    residuals = looking_ahead(fitter.residuals, space) if ahead else lambda x, _: fitter.residuals(x)
+    return space.points(refit(residuals, space, start, False)[0][0])
 
 
 def negative_stock_warnings(fitter: Fitter, point: Array) -> Iterator[str]:
@@ -57,7 +60,8 @@ def negative_stock_warnings(fitter: Fitter, point: Array) -> Iterator[str]:
     signed = {one.name for one in fitter.problem.observed if one.values.min() < 0}
     stocks = global_stocks(graph)
     try:
-        run = run_with(trials.simulator, trials.options, fitter.space.named(point), stocks)
+        estimates = fitter.space.named(point)
+        run = run_of_trial(trials.simulator, trials.options, estimates, stocks, trials.native)
     except StockflowError:  # as when all the stocks would not fit in memory
         return
     fallen = []

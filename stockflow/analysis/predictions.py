@@ -78,7 +78,7 @@ def _stepped(values: Array, grid: Array) -> tuple[Array, Array]:
 def at_times(values: Array, grid: Array, times: Array, smooth: bool) -> Array:
     """Between steps, a straight line, as Euler's method takes; or with `smooth`, a cubic."""
     values, grid = _stepped(values, grid)
-    after = np.clip(np.searchsorted(grid, times), 1, len(grid) - 1)
+    after = np.minimum(np.maximum(grid.searchsorted(times), 1), len(grid) - 1)
     share = (times - grid[after - 1]) / (grid[after] - grid[after - 1])
     found = values[:, np.where(share < 0.5, after - 1, after)]
     found[:, share > 1 + 1e-6] = np.nan

@@ -36,9 +36,7 @@ def refit(
         if not len(active):
             break
         here, own = points[active], found[active]
-        scales = np.clip(np.abs(space.points(here)) / space.scales(here), 1e-3, 1)
-        nudges = scales * (2e-2 if rough else 1e-6) * np.where(here > 0.5, -1, 1)
-        nudged = here[:, np.newaxis] + nudges[:, np.newaxis] * np.eye(size)
+        nudges, nudged = _nudged(space, here, rough)
         beside = residuals(nudged.reshape(-1, size), np.repeat(active, size))
         slopes = (beside.reshape(len(here), size, -1) - own[:, np.newaxis]) / nudges[..., None]
         slopes = np.nan_to_num(slopes, nan=0, posinf=0, neginf=0)
@@ -57,6 +55,32 @@ def refit(
         damping[active] = np.where(better, dampings[best].clip(1e-12), damping[active] * 1e3)
         active = active[np.where(better, gain > 1e-7 * costs[active], damping[active] < 1e4)]
     return points, costs
+
+
+def _nudged(space: Space, points: Array, rough: bool) -> tuple[Array, Array]:
+    """The steps of each point's finite differences, and the points that they lead to."""
+    scales = (np.abs(space.points(points)) / space.scales(points)).clip(1e-3, 1)
+    nudges = scales * (2e-2 if rough else 1e-6) * np.where(points > 0.5, -1, 1)
+    return nudges, points[:, np.newaxis] + nudges[:, np.newaxis] * np.eye(len(space))
+
+
+def looking_ahead(residuals: Callable[[Array], Array], space: Space) -> Residuals:
+    """For `refit` of one smooth problem: each batch also runs its points' finite differences.
+
+    That halves the number of batches, which pays where they have lanes to spare.
+    """
+    known: dict[bytes, Array] = {}
+
+    def recalled(points: Array, _: object) -> Array:
+        if (found := known.get(points.tobytes())) is None:
+            nudged = _nudged(space, points, False)[1]
+            both = residuals(np.concatenate([points, *nudged]))
+            found, beside = both[: len(points)], both[len(points) :]
+            by_point = beside.reshape(*nudged.shape[:2], -1)
+            known.update(zip((one.tobytes() for one in nudged), by_point, strict=True))
+        return found
+
+    return recalled
 
 
 def _steps(slopes: Array, residuals: Array, dampings: Array) -> Array:

@@ -43,7 +43,9 @@ def run_with(
     return simulator.run(overridden(simulator, options, values), only, backend)
 
 
-def warn_of_short_series(simulator: Simulator, options: RunOptions) -> None:
-    graph, clock = simulator.graph, spec_of(simulator, options).clock
+def warn_of_short_series(simulator: Simulator, options: RunOptions) -> RunSpec:
+    """Gives the plan and clock against which it has checked them."""
+    graph, spec = simulator.graph, spec_of(simulator, options)
     for name, index in indices_of(simulator, options.overrides).items():
-        override_of(graph, graph.primitives[index], options.overrides[name], clock)
+        override_of(graph, graph.primitives[index], options.overrides[name], spec.clock)
+    return spec

@@ -1,16 +1,19 @@
 """Runs a model at many points of its parameter space, in batches."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from stockflow.analysis.runs import run_with, spec_of, warn_of_short_series
+from stockflow.analysis.runs import run_with, warn_of_short_series
+from stockflow.engine.cache import RunSpec
 from stockflow.engine.ensembles import Progress, run_ensemble
 from stockflow.engine.options import RunOptions
 from stockflow.engine.results import Members, Recording, Run, graph_of, label_of, series_of
+from stockflow.engine.series import Series
 from stockflow.engine.simulator import Simulator
 from stockflow.errors import StockflowError
 
@@ -38,10 +41,9 @@ class Trials:
         only: Sequence[Any] | None,
         reduce: str | None = None,
     ) -> None:
-        warn_of_short_series(simulator, options)
+        spec = warn_of_short_series(simulator, options)
         self.simulator, self.names, self.options = simulator, names, options.quiet()
         self.only, self.reduce = only, reduce
-        spec = spec_of(simulator, options)
         self.clock, self.plan = spec.clock, spec.compiled.plan
         self.count = self.failed = 0
         self.native = False
@@ -110,13 +112,18 @@ class Trials:
         finally:
             self.options = options
 
+    @cached_property
+    def _spec(self) -> RunSpec:
+        varied = dict.fromkeys(map(self.simulator.index_of, self.names))
+        return self.simulator.prepare(self.options, self.only, varied)
+
     def _run(self, points: Array, same_draws: bool = True) -> Members:
         size, simulator, given, names = len(points), self.simulator, self.options, self.names
         if same_draws and size < _FEWEST_LANES and (self.native or not self.count):
             points = points[np.minimum(np.arange(_FEWEST_LANES), size - 1)]
         members = run_ensemble(
             simulator, dict(zip(names, points.T, strict=True)), len(points), given,
-            only=self.only,
+            only=self.only, spec=self._spec,
             reduce=self.reduce, same_draws=same_draws, progress=self._advance,
         )  # fmt: skip
         if not self.count:
@@ -134,6 +141,29 @@ class Trials:
     def trouble(self) -> str:
         """Why a trial failed, to end a message with."""
         return self._trouble or "the model stops too early, or gives no number"
+
+
+def run_of_trial(
+    simulator: Simulator,
+    options: RunOptions,
+    values: Mapping[str, float],
+    only: Sequence[str],
+    native: bool,
+) -> Run:
+    """One run. After `native` trials it borrows their machine code, rather than compile its own."""
+    if native:
+        lanes = {name: np.full(_FEWEST_LANES, value) for name, value in values.items()}
+        with suppress(StockflowError):  # a run of its own will explain it
+            spec = simulator.prepare(options, only, map(simulator.index_of, values))
+            plan = spec.compiled.plan
+            if not (plan.stops or plan.has_events or plan.random):
+                many = run_ensemble(
+                    simulator, lanes, _FEWEST_LANES, options, backend="native", spec=spec
+                )
+                if not many.failed.any():
+                    first = {n: Series(s.values[0], s.shape) for n, s in series_of(many).items()}
+                    return Run(simulator.graph, first, many.time, "native", None)
+    return run_with(simulator, options, values, only)
 
 
 def listed(values: Mapping[str, float]) -> str:

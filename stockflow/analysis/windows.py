@@ -11,8 +11,8 @@ import numpy as np
 from stockflow.analysis.fitting import FitData, solved
 from stockflow.analysis.observations import Data, Observed, span_text
 from stockflow.analysis.problem import Problem, fit_problem
-from stockflow.analysis.runs import overridden, run_with, spec_of, warn_of_short_series
-from stockflow.analysis.trials import Meter, unmetered
+from stockflow.analysis.runs import overridden, spec_of, warn_of_short_series
+from stockflow.analysis.trials import Meter, run_of_trial, unmetered
 from stockflow.arguments import finite_number
 from stockflow.engine.options import RunOptions
 from stockflow.engine.results import series_of
@@ -67,7 +67,7 @@ def fit_windows(
             try:
                 fits.append(solved(_within(whole, window)))
                 if stop != edges[-1]:
-                    state = _final_state(simulator, window, fits[-1].parameters, carried)
+                    state = _final_state(simulator, window, fits[-1], carried)
             except StockflowError as error:
                 raise type(error)(f"{title}:", *error.faults) from None
             for warning in fits[-1].warnings:
@@ -212,9 +212,9 @@ def _within(whole: Problem, options: RunOptions) -> Problem:
 
 
 def _final_state(
-    simulator: Simulator, options: RunOptions, values: Mapping[str, float], stocks: list[str]
+    simulator: Simulator, options: RunOptions, fit: FitData, stocks: list[str]
 ) -> dict[str, Any]:
-    run = run_with(simulator, options, values, stocks)
+    run = run_of_trial(simulator, options, fit.parameters, stocks, fit._native)
     if not len(run.time) or run.time[-1] < options.stop:
         raise StockflowError("the model stops before the window ends")
     ends = {name: series_of(run)[name] for name in stocks}

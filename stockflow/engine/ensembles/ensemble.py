@@ -51,16 +51,18 @@ def run_ensemble(
     workers: int | None = None,
     executor: Any = None,
     progress: Progress | None = None,
+    spec: RunSpec | None = None,
 ) -> Members:
     """Each parameter has a finite number for each member, as `design` gives them.
 
     With `same_draws`, every member has the same seed, so that only the parameters differ.
+    A caller that runs many can prepare their `spec` once, from the options, `only` and parameters.
     """
     backend = choice(backend, "the back end", BACKENDS)
     reduce = None if reduce is None else choice(reduce, "reduce", tuple(REDUCTIONS))
     workers = cores() if workers is None else whole_number(workers, "workers")
     varied = {simulator.index_of(name): values for name, values in parameters.items()}
-    spec = simulator.prepare(options, only, varied)
+    spec = spec or simulator.prepare(options, only, varied)
     if len(varied) < len(parameters):
         raise StockflowError("one primitive is given values under two of its names")
     plan, base = spec.compiled.plan, seed_for(options.seed, spec.compiled.plan.seed)
