@@ -15,6 +15,8 @@ from stockflow.graph.agents import global_stocks
 
 _LARGE = 0.05
 """A share of an estimate. A smaller move is no warning, however tight the interval."""
+_PRECISION = 1e-4
+"""A share of an estimate, below the four digits that the warning shows."""
 _FEW_PARAMETERS = 3
 """With no more, the trials of one step of a descent and their differences fit in 12 lanes."""
 
@@ -50,8 +52,10 @@ def step_warnings(fitter: Fitter, found: Uncertainty) -> Iterator[str]:
 def _descended(fitter: Fitter, point: Array, ahead: bool) -> Array:
     space = fitter.space
     start = space.unit_points(point)[np.newaxis]
-    residuals = looking_ahead(fitter.residuals, space) if ahead else lambda x, _: fitter.residuals(x)
-    return space.points(refit(residuals, space, start, False)[0][0])
+    residuals = (
+        looking_ahead(fitter.residuals, space) if ahead else lambda x, _: fitter.residuals(x)
+    )
+    return space.points(refit(residuals, space, start, False, precision=_PRECISION)[0][0])
 
 
 def negative_stock_warnings(fitter: Fitter, point: Array) -> Iterator[str]:

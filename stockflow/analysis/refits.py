@@ -21,10 +21,12 @@ def refit(
     starts: Array,
     rough: bool,
     free: NDArray[np.bool_] | None = None,
+    precision: float = 0.0,
 ) -> tuple[Array, Array]:
     """The unit point and cost that each problem descends to, by Levenberg and Marquardt's method.
 
     Only a problem's `free` parameters move. A problem whose runs fail has an infinite cost.
+    Steps that are all below `precision`, as a share of each value, are the last, and go untried.
     """
     points, size = starts.copy(), len(space)
     free = np.ones(points.shape, dtype=bool) if free is None else free
@@ -45,6 +47,9 @@ def refit(
         slopes *= (free[active] & ~blocked)[..., np.newaxis]
         dampings = damping[active, np.newaxis] * _DAMPINGS
         tried = np.clip(here[:, np.newaxis] + _steps(slopes, own, dampings), 0, 1)
+        if precision and damping.max() < 1 and _is_slight(space, here, tried[:, 0], precision):
+            points[active] = tried[:, 0]
+            break
         reached = residuals(tried.reshape(-1, size), np.repeat(active, len(_DAMPINGS)))
         reached = reached.reshape(*dampings.shape, -1)
         best = np.arange(len(here)), _costs(reached).argmin(axis=1)
@@ -55,6 +60,11 @@ def refit(
         damping[active] = np.where(better, dampings[best].clip(1e-12), damping[active] * 1e3)
         active = active[np.where(better, gain > 1e-7 * costs[active], damping[active] < 1e4)]
     return points, costs
+
+
+def _is_slight(space: Space, before: Array, after: Array, share: float) -> bool:
+    old, new = space.points(np.stack([before, after]))
+    return bool((np.abs(new - old) <= share * np.abs(old)).all())
 
 
 def _nudged(space: Space, points: Array, rough: bool) -> tuple[Array, Array]:

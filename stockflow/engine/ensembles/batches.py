@@ -28,8 +28,9 @@ REDUCTIONS: dict[str, Callable[[Array], Array]] = {
 }
 _THREADS_PAY_FROM = 0.001
 """Seconds that one member with events takes."""
-_SMALL = 200
-"""Terms. With this few, the time loop's own work counts, and is best shared among more lanes."""
+_SMALL, _MANY_ROWS = 200, 4_000_000
+"""With this few terms, the time loop's own work counts, and is best shared among more lanes. Those
+take longer to compile, which pays if the members have so many rows between them."""
 _LARGE, _SCALAR = 8_000, 0.1
 """With so many terms, lanes take a member's slots out of the cache. That pays only if at least
 this share of its work would otherwise leave the vector registers idle."""
@@ -143,13 +144,14 @@ def program_for(spec: RunSpec, batch: MemberBatch) -> Program:
     return program
 
 
-def lanes_for(schedule: "Schedule", members: int) -> int:
+def lanes_for(schedule: "Schedule", members: int, rows: int) -> int:
     from stockflow.engine.native.machine import vector_width
 
     size, width = schedule.program.size, vector_width()
     if members < 3 or (size > _LARGE and (members < width or schedule.scalar_share < _SCALAR)):
         return 1
-    return width * (2 if size < _SMALL else 1)
+    wide = size < _SMALL and (members * rows >= _MANY_ROWS or 2 * width in schedule.kernels)
+    return width * (2 if wide else 1)
 
 
 def _run_batch_with_events(
@@ -204,7 +206,7 @@ def run_batch_native(
     program = program_for(spec, batch)
     reduction = batch.reduce and (batch.reduce, spec.nodes)
     schedule = spec.compiled.schedule(program, reduction)
-    kernel = spec.compiled.kernel(schedule, lanes_for(schedule, batch.size))
+    kernel = spec.compiled.kernel(schedule, lanes_for(schedule, batch.size, spec.clock.rows))
     varied = {index: values for index, values in batch.varied.items() if index in kernel.inputs}
     table, spans, statuses, rows = run_members(
         kernel, spec, varied, batch.seeds, batch.size, bool(batch.reduce), threads, advance
