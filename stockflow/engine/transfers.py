@@ -3,7 +3,7 @@
 It is written over values of any kind, so it serves the python back end and the tracer alike.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import Any
 
@@ -94,54 +94,40 @@ class StockUpdater:
             time = runtime.time if type(runtime.time) is float else None
             raise StockflowError(self.nodes[flow].location.fault(error, time)) from None
 
-    @cached_property
-    def _routes(self) -> tuple[list[_Route], list[_Route]]:
-        """All the flows in model order, and those that may have to wait, in theirs."""
-        routes = {
-            flow: (flow, source, target, *(self.limits[flow] if not free else (False, False)))
-            for flow, source, target, _, free in self.steps
-        }
-        return [*routes.values()], [routes[transfer.flow] for transfer in self.draining]
-
     def move_numbers(
         self, levels: list[Any], rates: list[Any], reported: list[Any], span: float
     ) -> bool:
         """A quicker `move`, if all is plain numbers. Otherwise it changes nothing, and says so."""
         if len(self.plain) < len(self.steps):
             return False
-        (routes, draining), moved = self._routes, levels.copy()
+        moved = levels.copy()
         try:
-            if draining:
-                routes = self._in_turn(routes, draining, rates, reported)
-            for flow, source, target, forward, backward in routes:
-                amount = rates[flow] * span
-                if forward and moved[source] < amount:
-                    amount = moved[source]
-                if backward and -moved[target] > amount:
-                    amount = -moved[target]
-                if source is not None:
-                    moved[source] -= amount
-                if target is not None:
-                    moved[target] += amount
+            routes = self._in_turn(rates, reported) if self.draining else self._routes.values()
+            _shift_numbers(moved, routes, rates, span)
         except TypeError:
             return False
         levels[:] = moved
         return True
 
-    def _in_turn(
-        self, routes: list[_Route], draining: list[_Route], rates: list[Any], reported: list[Any]
-    ) -> list[_Route]:
-        """`routes`, with those last that `_drains` would have wait."""
-        waiting = {}
-        for route in draining:
-            flow, _, _, forward, backward = route
+    @cached_property
+    def _routes(self) -> dict[int, _Route]:
+        return {
+            flow: (flow, source, target, *((False, False) if free else self.limits[flow]))
+            for flow, source, target, _, free in self.steps
+        }
+
+    def _in_turn(self, rates: list[Any], reported: list[Any]) -> Iterable[_Route]:
+        """All the routes, with those last that `_drains` would have wait."""
+        routes = self._routes.copy()
+        for transfer in self.draining:
+            flow, _, _, forward, backward = routes[transfer.flow]
             rate = reported[flow]
             if (backward and rate < 0.0) or (
                 forward
                 and (rate > 0.0 or (rate is rates[flow] and (backward or self.nodes[flow].clipped)))
             ):
-                waiting[flow] = route
-        return [route for route in routes if route[0] not in waiting] + [*waiting.values()]
+                routes[flow] = routes.pop(flow)
+        return routes.values()
 
     def _drains(self, runtime: Runtime, transfer: Transfer, rate: Value, reported: Value) -> Truth:
         forward, backward = self.limits[transfer.flow]
@@ -169,12 +155,7 @@ class StockUpdater:
             and (source is None or type(levels[source]) is float)
             and (target is None or type(levels[target]) is float)
         ):
-            amount = min(amount, levels[source]) if forward and source is not None else amount
-            amount = max(amount, -levels[target]) if backward and target is not None else amount
-            if source is not None:
-                levels[source] -= amount
-            if target is not None:
-                levels[target] += amount
+            _shift_numbers(levels, [(0, source, target, forward, backward)], [amount], 1.0)
             return
         if type(amount) is Vector and transfer.flow in self.limited:
             for end in (end for end in (source, target) if end is not None):
@@ -231,6 +212,22 @@ class StockUpdaters(StockUpdater):
     def move(self, *arguments: Any) -> None:
         for updater in self.updaters:
             updater.move(*arguments)
+
+
+def _shift_numbers(
+    levels: list[Any], routes: Iterable[_Route], rates: list[Any], span: float
+) -> None:
+    """`_shift` for flows between plain numbers. Anything else raises `TypeError`."""
+    for flow, source, target, forward, backward in routes:
+        amount = rates[flow] * span
+        if forward and levels[source] < amount:
+            amount = levels[source]
+        if backward and -levels[target] > amount:
+            amount = -levels[target]
+        if source is not None:
+            levels[source] -= amount
+        if target is not None:
+            levels[target] += amount
 
 
 def _whichever(runtime: Runtime, taken: Number, back: Number) -> Any:

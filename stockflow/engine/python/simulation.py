@@ -70,9 +70,10 @@ class Simulation(Evaluator):
         self.solvers = sorted(solvers, key=lambda solver: (-solver.clock.dt, solver.number == 0))
         self.due = self.solvers
         eventful = solvers[1:] or plan.triggers or plan.agents
-        self._plain_steps = 0 if eventful or clock.method != "euler" else clock.rows - 1
-        """How many steps there are, if they are Euler's and nothing can happen within one."""
-        if self._plain_steps and solvers[0].is_exact:
+        euler = clock.method == "euler"
+        self._plain_steps = 0 if eventful or (plan.side_effect and not euler) else clock.rows - 1
+        """How many steps there are, if nothing can happen within one."""
+        if self._plain_steps and euler and solvers[0].is_exact:
             self.applied = self.reported = self.values
         self._on_numbers = not (solvers[1:] or plan.agents or self.conveyors)
         """Whether all that has moved so far was plain numbers."""
@@ -214,6 +215,7 @@ class Simulation(Evaluator):
     def _advance_plainly(self, solver: _Solver, record: Recorder, rows: int) -> None:
         """`_advance`, without all that only events and other solvers need."""
         values, histories, time_at = self.values, self.history.items(), self.clock.time_at
+        in_halves = self.clock.method == "rk4"
         try:
             for row in range(solver.row + 1, solver.row + 1 + rows):
                 for index, history in histories:
@@ -222,6 +224,9 @@ class Simulation(Evaluator):
                 if self.applied is not values:
                     self._find_rates(solver)
                 solver.row, solver.time = row, (end := time_at(2 * row))
+                if in_halves and self.time < (middle := time_at(2 * row - 1)) < end:
+                    self._move(self.updater, self.reported, self.time, middle)
+                    self.time = middle
                 self._move(self.updater, self.reported, self.time, end)
                 self.time, self.half_step = end, 2.0 * row
                 self.row = self.step = float(row)
@@ -290,6 +295,8 @@ class Simulation(Evaluator):
                 applied[flow] = values[flow]
                 if type(slope) is float and type(total) is float:
                     sums[flow] = total + weight * slope * half
+                elif type(slope) is float and total is None:
+                    sums[flow] = weight * slope * half
                 else:
                     sums[flow] = self.run_formula(
                         flow, nodes[flow].location, weighted, total, slope, weight

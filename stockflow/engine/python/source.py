@@ -3,6 +3,7 @@
 The source is made of numbered variables and fixed templates alone, and literals go in a table.
 """
 
+import math
 from typing import Any
 
 from stockflow.engine.trace.program import SLOT, UntraceableError
@@ -19,10 +20,15 @@ CALL = Operation("call")
 _PRECEDENCE = {terms.ADD: 1, terms.SUBTRACT: 1, terms.MULTIPLY: 2, terms.DIVIDE: 2}
 _LAZY = frozenset({terms.SELECT, terms.AND, terms.OR})
 """Only the first operand of these is sure to be evaluated."""
-_QUICKER = {
+_QUICKER: dict[Operation, Any] = {
+    terms.SQRT: math.sqrt,
+    terms.EXP: math.exp,
+    terms.POWER: math.pow,
+    terms.COS: math.cos,
     terms.LARGER: lambda a, b: b if b > a else a,
     terms.SMALLER: lambda a, b: b if b < a else a,
 }
+"""Where one of these raises, the full formula gives the infinity or NaN."""
 
 
 class SourceWriter:
