@@ -27,7 +27,7 @@ def document_of(
     arrays = arrays_of(contents.variables, shapes, faults)
     if faults:
         raise error_of(list(dict.fromkeys(faults)))
-    sources = parse_contents(LIBRARY, DEFAULT_LIMITS).macros | contents.macros
+    sources = parse_contents(_library_for(contents), DEFAULT_LIMITS).macros | contents.macros
     headers = {key: header for key, (header, _) in sources.items()}
     arrays.pop("time", None)  # some models give it an entry, for its units
     controls = {key: arrays.pop(key) for key in CONTROLS[:3] if key in arrays}
@@ -45,6 +45,19 @@ def document_of(
         message = "under RK4 these move on within a step, where Vensim holds them still"
         shapes.warnings.append(Fault(f"{message}: {listing(dict.fromkeys(main.discrete))}"))
     return _timed(document, clock, contents, limits, faults, shapes.warnings)
+
+
+def _library_for(contents: Contents) -> str:
+    """The macros of `LIBRARY` that the model may call. All of them outweigh a small model."""
+    bodies = (contents.variables, *(body for _, body in contents.macros.values()))
+    text = " ".join(
+        [d.text for body in bodies for v in body.values() for d in v.definitions]
+    ).lower()
+    return "".join(
+        f":MACRO:{macro}"
+        for macro in LIBRARY.split(":MACRO:")[1:]
+        if all(word in text for word in macro.partition("(")[0].lower().split())
+    )
 
 
 def _timed(
