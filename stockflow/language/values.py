@@ -151,6 +151,10 @@ def is_number(value: Value) -> bool:
     return type(value) is float or (type(value) is Term and not value.truth)
 
 
+def are_numbers(values: Sequence[Value]) -> bool:
+    return {*map(type, values)} == {float} or all(map(is_number, values))
+
+
 def with_unit(amount: Number, unit: Unit | None, converted: bool = False) -> Value:
     return amount if unit is None else Quantity(amount, unit, converted)
 
@@ -233,11 +237,10 @@ def leaves(runtime: Runtime, value: Value) -> list[Value]:
     def visit(item: Value) -> None:
         if type(item := force(runtime, item)) is not Vector:
             found.append(item)
-            return
-        for inner in item.walk(runtime):
-            if type(inner) in BARE:
-                found.append(inner)
-            else:
+        elif BARE.issuperset(map(type, items := item.walk(runtime))):
+            found.extend(items)
+        else:
+            for inner in items:
                 visit(inner)
 
     visit(value)

@@ -15,8 +15,8 @@ from stockflow.language.values import (
     Quantity,
     Value,
     Vector,
+    are_numbers,
     each_leaf,
-    is_number,
     leaves,
     split,
     vector,
@@ -51,7 +51,7 @@ def filled(runtime: Runtime, shape: Vector, value: Value) -> Value:
 
 
 def _folded(runtime: Runtime, items: list[Value], step: Operation, operator: Operator) -> Value:
-    if all(map(is_number, items)):
+    if are_numbers(items):
         return fold(step, items)
     for item in leaves(runtime, Vector(items)):
         split(item, "a sum, product or average")
@@ -68,7 +68,7 @@ def mean_of(runtime: Runtime, items: list[Value]) -> Value:
 
 def _extreme(step: Operation, beats: Operator) -> Summary:
     def summarise(runtime: Runtime, items: list[Value]) -> Value:
-        if all(map(is_number, items)):
+        if are_numbers(items):
             return fold(step, items)
         units = {item.unit if type(item) is Quantity else None for item in items}
         if len(units) == 1 and None not in units:
