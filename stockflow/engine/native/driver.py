@@ -5,7 +5,7 @@ step, so the processor can work on one while another waits for a division. With 
 one block.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import NamedTuple
 
@@ -127,12 +127,12 @@ class Driver:
                 terms.AND, f.index("icmp ne", row, f.get(due)), f.apply(terms.NOT, last)
             )
             with self.blocks(batch) as member:
-                self.evaluate(f.get(recorded), member)
-                self.retire(row, ended)
+                self.phases("rates", "row")
+                self.retire(row, lambda: f.put(ended, f.index("add", f.get(ended), 1)))
                 if "reduce" in self.calls:
                     self.phases("reduce")
                 else:
-                    self.skip_record(skipped, onward := f.label())
+                    f.leave_if(skipped, onward := f.label())
                     self.record(f.get(recorded), member)
                     f.enter(onward)
                 self.remember(row)
@@ -142,8 +142,7 @@ class Driver:
                     f.enter(onward)
             for counter, step in ((recorded, integer(1)), (due, job["every"])):
                 f.put(counter, f.index("add", f.get(counter), f.select(skipped, integer(0), step)))
-            asked = f.emit(f"load volatile i64, {job['cancel']}, align 8", 1, "i64")
-            f.leave_if(f.index("icmp ne", asked, 0), cancelled, usually=False)
+            self.leave_if_asked(cancelled)
             f.leave_if(
                 f.apply(terms.OR, last, f.index("icmp eq", f.get(ended), job["blocks"])), over
             )
@@ -151,12 +150,9 @@ class Driver:
                 self.stages(batch, following, halves, time)
         f.enter(over)
 
-    def evaluate(self, row: Register, member: Register) -> None:
-        """Compute the values that are to be recorded as `row` of the results."""
-        self.phases("rates", "row")
-
-    def skip_record(self, skipped: Register, onward: str) -> None:
-        self.f.leave_if(skipped, onward)
+    def leave_if_asked(self, cancelled: str) -> None:
+        asked = self.f.emit(f"load volatile i64, {self.job['cancel']}, align 8", 1, "i64")
+        self.f.leave_if(self.f.index("icmp ne", asked, 0), cancelled, usually=False)
 
     def stages(
         self, batch: Register, following: Register, halves: Register, time: Register
@@ -177,8 +173,8 @@ class Driver:
         with self.blocks(batch):
             self.phases("mean", "update_stocks")
 
-    def retire(self, row: Register, ended: Register) -> None:
-        """Note why and when each member that has just raised a flag ended; count empty blocks."""
+    def retire(self, row: Register, if_all_ended: Callable[[], None]) -> None:
+        """Note why and when each member of the block that has just raised a flag ended."""
         if not self.flags:
             return
         f, onward = self.f, self.f.label()
@@ -196,7 +192,7 @@ class Driver:
         self.put(ROWS_DONE, f.select(newly, self.number(row), self.get(ROWS_DONE)))
         self.put(ALIVE, f.select(troubled, real(0.0), real(1.0)))
         f.leave_if(f.any(f.apply(terms.NOT, troubled)), onward)
-        f.put(ended, f.index("add", f.get(ended), 1))
+        if_all_ended()
         f.enter(onward)
 
     def row_start(self, row: Register, member: Register) -> str:

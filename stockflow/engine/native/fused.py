@@ -1,8 +1,8 @@
 """Writes a small model's whole time loop as one function, for single runs.
 
-What changes stays in registers, and results go straight to their row. Lookups and divisions
-speculate: they go on with a likely value, behind a branch that the processor predicts and the exact
-value decides. So the numbers are those of any other kernel, to the last bit.
+What changes stays in registers, and results go straight to their row. Lookups, divisions and
+choices speculate: they go on with a likely value, behind a branch that the processor predicts and
+the exact value decides. So the numbers are those of any other kernel, to the last bit.
 """
 
 from collections.abc import Iterator, Mapping
@@ -48,24 +48,55 @@ class FusedDriver(Driver):
     def rows(self, batch: Register, cancelled: str) -> None:
         f, writer = self.f, self.writer
         start = len(f.lines)
-        super().rows(batch, cancelled)
+        self.loop(batch, cancelled)
         f.lines[start:start] = writer.preheader
         for cell in writer.carried:
             f.store(f.get(writer.variables[cell]), writer.slot(writer.layout.address(cell)))
 
-    def evaluate(self, row: Register, member: Register) -> None:
-        f, writer = self.f, self.writer
-        in_place = f.index("icmp ne", self.job["in_place"], 0)
-        start, spare = self.row_start(row, member), self.slot(writer.layout.size)
-        start = f.emit(f"select {in_place}, ptr {start}, ptr {spare}").text
+    def loop(self, member: Register, cancelled: str) -> None:
+        """A step may be a dozen instructions, so all that most rows do not need is behind one
+        branch, for the row that is `due`: one to be copied or kept from a thinned run, or the last.
+        """
+        f, job, writer, rk4 = self.f, self.job, self.writer, "mean" in self.calls
+        in_place, last = f.index("icmp ne", job["in_place"], 0), f.index("sub", job["rows"], 1)
+        direct = f.apply(terms.AND, in_place, f.index("icmp eq", job["every"], 1))
+        own, spare = self.row_start(integer(0), member), self.slot(writer.layout.size)
+        place = f.spilled(f.select(in_place, Register(own, 1, "ptr"), Register(spare, 1, "ptr")))
+        stride = f.select(direct, job["row_stride"], integer(0))
+        recorded, due = f.spilled(integer(0)), f.spilled(f.select(direct, last, integer(0)))
+        counter, top, onward, over = f.spilled(integer(0)), f.label(), f.label(), f.label()
+
+        def move(distance: Register) -> None:
+            f.put(place, Register(f.pointer(f.get(place).text, distance), 1, "ptr"))
+
+        f.enter(top)
+        row, start = f.get(counter), f.get(place).text
+        halves, following = f.index("mul", row, 2), f.index("add", row, 1)
+        time = self.stage_time(halves if rk4 else row)
+        self.set_uniforms(time=time, row=row, step=row, half_step=halves)
         writer.unrecorded = {cell: (start, column) for cell, column in writer.columns.items()}
         self.phases("rates", "row")
         for cell in list(writer.unrecorded):
             writer.record(cell, writer.load(cell))
-
-    def skip_record(self, skipped: Register, onward: str) -> None:
-        self.f.leave_if(self.f.index("icmp ne", self.job["in_place"], 0), onward, usually=True)
-        super().skip_record(skipped, onward)
+        self.retire(row, lambda: f.jump(over, f.label()))
+        self.remember(row)
+        f.leave_if(f.index("icmp ne", row, f.get(due)), onward, usually=True)
+        self.record(f.get(recorded), member)
+        f.leave_if(f.index("icmp eq", row, last), over)
+        f.put(recorded, f.index("add", f.get(recorded), 1))
+        later = f.index("add", row, job["every"])
+        f.put(due, f.select(f.index("icmp ult", later, last), later, last))
+        move(f.select(in_place, job["row_stride"], integer(0)))
+        f.enter(onward)
+        move(stride)
+        self.leave_if_asked(cancelled)
+        if rk4:
+            self.stages(member, following, halves, time)
+        else:
+            self.set_uniforms(span=f.apply(terms.SUBTRACT, self.stage_time(following), time))
+            self.phases("apply_rates", "update_stocks")
+        f.put(counter, following)
+        f.jump(top, over)
 
     def phases(self, *names: str) -> None:
         if names == ("setup",):
@@ -180,6 +211,12 @@ class _StepWriter(SegmentWriter):
                 return look_up_again(f, operation, table, self.slot(site), x)
         if operation is terms.DIVIDE and self.speculates and operands[1] in self.steady:
             return self.quotient(*operands)
+        if operation in (terms.LARGER, terms.SMALLER) and self.speculates:
+            a, b = operands
+            second_wins = f.apply(terms.LESS, *((a, b) if operation is terms.LARGER else (b, a)))
+            return f.either(second_wins, lambda: b, lambda: a)
+        if operation is terms.SELECT and self.speculates:
+            return f.either(operands[0], lambda: operands[1], lambda: operands[2])
         return super().operation(operation, operands)
 
     def quotient(self, a: Register, b: Register) -> Register:
