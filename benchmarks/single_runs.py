@@ -4,6 +4,7 @@ import statistics
 import sys
 import warnings
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import stockflow as sf
@@ -132,7 +133,12 @@ def draws(folder: Path) -> Iterator[Figure]:
     ):
         model = sf.Model(stop=stop)
         model.variable("x", formula)
-        (theirs,) = insight_maker([saved(model, folder / "draws.InsightMaker")])
-        (ours,) = best_times(lambda m=model: m.run(backend="python"))
+        file, run = (
+            saved(model, folder / "draws.InsightMaker"),
+            partial(model.run, backend="python"),
+        )
+        turns = [
+            (*best_times(run, rounds=20), insight_maker([file])[0]["seconds"]) for _ in range(4)
+        ]
         measure = f"Python back end, `RandGamma`, {how}; Insight Maker"
-        yield Figure(measure, ours, theirs["seconds"], least=1)
+        yield Figure(measure, *map(min, zip(*turns, strict=True)), least=1)

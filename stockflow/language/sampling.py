@@ -48,9 +48,9 @@ def _two_uniforms(runtime: Runtime, key: Any, tries: Any) -> tuple[Any, Any]:
     return MIX(key, 0.0) - 0.5, MIX(key, 1.0)
 
 
-def _normal_and_log_uniform(runtime: Runtime, key: Any, tries: Any) -> tuple[Any, Any]:
+def _normal_and_uniform(runtime: Runtime, key: Any, tries: Any) -> tuple[Any, Any]:
     key = MIX(key, tries)
-    return normal(runtime, key), LOG(MIX(key, 2.0))
+    return normal(runtime, key), MIX(key, 2.0)
 
 
 def _until_accepted(
@@ -79,15 +79,22 @@ def gamma(runtime: Runtime, key: Any, shape: Any) -> Any:
     d = where(shape < 1.0, shape + 1.0, shape) - 1.0 / 3.0
     c = divide(1.0, SQRT(9.0 * d))
 
-    def judge(x: Any, log_uniform: Any) -> tuple[Any, Any]:
-        root = 1.0 + c * x
+    def judge(x: Any, u: Any) -> tuple[Any, Any]:
+        root, square = 1.0 + c * x, x * x
         v = root * root * root
-        return (v > 0.0) & (log_uniform < 0.5 * x * x + d - d * v + d * LOG(v)), d * v
+        drawn = d * v
+
+        def full_test() -> Any:
+            return (v > 0.0) & (LOG(u) < 0.5 * square + d - drawn + d * LOG(v))
+
+        # The margin outweighs the full test's rounding, so the squeeze never overrules that test.
+        squeezed = u < (1.0 - 1e-12 * d) - 0.0331 * square * square
+        return runtime.branch(squeezed, lambda: True, full_test), drawn
 
     def cut() -> Any:
         return POWER(runtime.sampled(key, _hashed, -1.0), divide(1.0, shape))
 
-    drawn = _until_accepted(runtime, key, _normal_and_log_uniform, judge)
+    drawn = _until_accepted(runtime, key, _normal_and_uniform, judge)
     return drawn * runtime.branch(shape < 1.0, cut, lambda: 1.0)
 
 

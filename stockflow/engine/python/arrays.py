@@ -21,9 +21,9 @@ class NotElementwiseError(Exception):
     """The items must be evaluated one at a time, be it only to find the first that fails."""
 
 
-_GOLDEN, _STIR, _STIR_AGAIN, _32, _30, _27, _31, _12 = (
+_GOLDEN, _STIR, _STIR_AGAIN, _32, _30, _27, _31, _12, _ONE = (
     np.array(word, np.uint64)
-    for word in (terms._GOLDEN, terms._STIR, terms._STIR_AGAIN, 32, 30, 27, 31, 12)
+    for word in (terms._GOLDEN, terms._STIR, terms._STIR_AGAIN, 32, 30, 27, 31, 12, 0x3FF << 52)
 )
 """NumPy takes longer to convert a Python integer than to use it on a thousand words."""
 
@@ -31,10 +31,11 @@ _GOLDEN, _STIR, _STIR_AGAIN, _32, _30, _27, _31, _12 = (
 def mixed(keys: Any, counts: Any) -> Any:
     """`MIX` of floats, or of arrays of them."""
     a, b = np.atleast_1d(keys).view(np.uint64), np.asarray(counts).view(np.uint64)
-    z = (a ^ a >> _32) * _GOLDEN + b + _GOLDEN
+    z = (a ^ a >> _32) * _GOLDEN + (b + _GOLDEN)
     z = (z ^ z >> _30) * _STIR
     z = (z ^ z >> _27) * _STIR_AGAIN
-    return (((z ^ z >> _31) >> _12).view(np.int64).astype(float) + 0.5) * 2.0**-52
+    from_one_to_two = ((z ^ z >> _31) >> _12 | _ONE).view(float)
+    return from_one_to_two - (1.0 - 2.0**-53)
 
 
 _GIVEN = Operation("given")

@@ -33,13 +33,16 @@ class Elementwise:
     ) -> list[Value] | None:
         """`Runtime.elementwise`. `moment` is the hash of the seed, stream and half step."""
         run = scope.runtime
+        numbers = (
+            np.arange(xs.start, xs.stop, float(xs.step)) if type(xs) is range else np.array(xs)
+        )
         for _ in range(2):
             if (expected := self._draws.get(code, 1.0)) is None:
                 return None
             items = _Items(run, len(xs), moment, expected)
             try:
                 with np.errstate(all="ignore"):
-                    x = items.holding(np.fromiter(xs, float, len(xs)))
+                    x = items.holding(numbers)
                     value = force(items, code(Scope(items, scope, {**names, "x": x})))
             except _DECLINED:
                 break
