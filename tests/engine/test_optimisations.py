@@ -47,6 +47,23 @@ def test_look_alike_lookups_keep_their_own_tables(backend):
     assert pytest.approx(np.array(expected)) == run["x"].T
 
 
+@pytest.mark.parametrize("count", [3, 19, 230])
+@pytest.mark.parametrize("method", ["euler", "rk4"])
+def test_members_keep_their_own_segments_of_each_table(count, method):
+    shifts, ys = np.arange(count) / 7, np.random.default_rng(count).normal(size=(count, 4))
+    items = (
+        f"Lookup([k] * Sin(Years) + {shift}, {{-2, 0, 1, 40}}, {listed(own)})"
+        for shift, own in zip(shifts, ys, strict=True)
+    )
+    ks = np.linspace(-6, 6, 70)
+    many = with_formula(listed(items), stop=9, dt=0.25, method=method).ensemble(
+        {"k": ks}, backend="native"
+    )
+    waves = np.outer(ks, np.sin(many.time))
+    expected = [np.interp(waves + shifts[n], [-2, 0, 1, 40], ys[n]) for n in range(count)]
+    np.testing.assert_allclose(many["x"], np.stack(expected, axis=-1), atol=1e-12)
+
+
 def test_a_member_that_fails_leaves_the_lookups_of_its_neighbours_alone():
     m = with_formula("Lookup(Years / [k] + 0 / [k], {0, 1, 2}, {5, 7, 3}) + 1 / [k]", stop=2)
     with pytest.warns(sf.StockflowWarning, match="fail"):

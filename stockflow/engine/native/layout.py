@@ -101,6 +101,11 @@ class Layout:
         self.addresses.update(zip(new, range(self.size, self.size + len(new)), strict=True))
         self.size += len(new)
 
+    def reserve(self, count: int) -> int:
+        """The first of `count` new slots that belong to no cell."""
+        self.size += count
+        return self.size - count
+
     def literal(self, *numbers: float) -> int:
         self.literals += numbers
         return len(self.literals) - len(numbers)

@@ -13,8 +13,10 @@ from stockflow.language.lookup_table import INTERPOLATIONS
 from stockflow.language.terms import Operation, Tape, Term
 
 _GIVEN = Operation("given")
-_ROW = 6
+_BOUNDS, _ROW = 2, 6
 """Numbers in a segment's row: its two bounds, and then its ends."""
+SITE = _ROW + 1
+"""Slots in which a lookup over lanes keeps each lane's last row, and which table that was of."""
 
 
 def look_up(f: Function, rule: Operation, entries: str, start: Register, x: Register) -> Register:
@@ -32,6 +34,14 @@ def look_up(f: Function, rule: Operation, entries: str, start: Register, x: Regi
     return f.emit(f"call {x.type} @{name}(ptr {table}, {x})", x.width)
 
 
+def look_up_lanes(f: Function, rule: Operation, table: str, site: str, x: Register) -> Register:
+    """As `look_up_again`, for members side by side. `site` points to `SITE` slots, at first 0."""
+    name = f"{rule.name}.again.{suffix(x.width)}"
+    if name not in f.module:
+        f.module[name] = _written_with_site(name, rule, x.width, f.module)
+    return f.emit(f"call {x.type} @{name}(ptr {table}, ptr {site}, {x})", x.width)
+
+
 def look_up_again(f: Function, rule: Operation, table: str, site: str, x: Register) -> Register:
     """Inputs change slowly, so first try the segment of last time, to which `site` points."""
 
@@ -40,8 +50,7 @@ def look_up_again(f: Function, rule: Operation, table: str, site: str, x: Regist
         return found
 
     last = f.load(site, 1, "ptr")
-    low, high = _row(f, last.text, 0, 2)
-    within = f.apply(terms.AND, f.apply(terms.LESS, low, x), f.apply(terms.AT_MOST, x, high))
+    within = _within(f, x, *_row(f, last.text, 0, _BOUNDS))
     ends = _row(f, f.either(f.apply(terms.NOT, within), searched, lambda: last, usually=False).text)
     between, value = _interpolation(f, rule, x, *ends)
     return f.either(between, value, lambda: ends[-1])
@@ -59,28 +68,57 @@ def _nth(f: Function, number: Register) -> str:
     return f.pointer(f.pointer("%table", 1), number, f"[{_ROW} x double]")
 
 
-def _row(f: Function, row: str, start: int = 2, stop: int = _ROW) -> list[Register]:
+def _row(f: Function, row: str, start: int = _BOUNDS, stop: int = _ROW) -> list[Register]:
     return [f.load(f.pointer(row, n)) for n in range(start, stop)]
 
 
 def _written(name: str, rule: Operation, width: int, module: dict[str, str]) -> str:
     x = Register("%x", width)
     f = Function(f"internal {x.type} @{name}(ptr %table, {x})", module)
-    first = _search(f, x if width == 1 else _lowest(f, x))
-    ends = _row(f, _nth(f, first))
-    if width > 1:
-        # Members mostly lie close together, and gathering is slow: so walk up from the lowest.
-        own, done = [f.spilled(f.splat(end, width)) for end in ends], f.label()
-        with f.counting(first, f.to_index(f.load("%table"))) as number:
-            past = _is_past(f, number, x)
-            f.leave_if(f.apply(terms.NOT, f.any(past)), done)
-            following = _row(f, _nth(f, f.index("add", number, 1)))
-            for variable, end in zip(own, following, strict=True):
-                f.put(variable, f.select(past, end, f.get(variable)))
-        f.enter(done)
-        ends = [f.get(variable) for variable in own]
+    return f.finished(str(_value(f, rule, x, _own_rows(f, x, _BOUNDS))))
+
+
+def _written_with_site(name: str, rule: Operation, width: int, module: dict[str, str]) -> str:
+    x, known = Register("%x", width), "known"
+    f = Function(f"internal {x.type} @{name}(ptr %table, ptr %site, {x})", module)
+    *places, owner = (f.pointer("%site", n * width) for n in range(SITE))
+    outside = f.any(
+        f.apply(terms.NOT, _within(f, x, *(f.load(p, width) for p in places[:_BOUNDS])))
+    )
+    other = f.emit(f"icmp ne {f.load(owner, 1, 'ptr')}, %table", 1, "i1")
+    f.leave_if(f.apply(terms.NOT, f.apply(terms.OR, outside, other)), known, usually=True)
+    for place, numbers in zip(places, _own_rows(f, x, 0), strict=True):
+        f.store(numbers, place)
+    f.store(Register("%table", 1, "ptr"), owner)
+    f.enter(known)
+    return f.finished(str(_value(f, rule, x, [f.load(p, width) for p in places[_BOUNDS:]])))
+
+
+def _own_rows(f: Function, x: Register, start: int) -> list[Register]:
+    """The row of each lane's segment, from its number `start` on."""
+    first = _search(f, x if x.width == 1 else _lowest(f, x))
+    row = _row(f, _nth(f, first), start)
+    if x.width == 1:
+        return row
+    # Members mostly lie close together, and gathering is slow: so walk up from the lowest.
+    own, done = [f.spilled(f.splat(number, x.width)) for number in row], f.label()
+    with f.counting(first, f.to_index(f.load("%table"))) as segment:
+        past = _is_past(f, segment, x)
+        f.leave_if(f.apply(terms.NOT, f.any(past)), done)
+        following = _row(f, _nth(f, f.index("add", segment, 1)), start)
+        for variable, number in zip(own, following, strict=True):
+            f.put(variable, f.select(past, number, f.get(variable)))
+    f.enter(done)
+    return [f.get(variable) for variable in own]
+
+
+def _within(f: Function, x: Register, low: Register, high: Register) -> Register:
+    return f.apply(terms.AND, f.apply(terms.LESS, low, x), f.apply(terms.AT_MOST, x, high))
+
+
+def _value(f: Function, rule: Operation, x: Register, ends: list[Register]) -> Register:
     between, value = _interpolation(f, rule, x, *ends)
-    return f.finished(str(f.select(between, value(), ends[-1])))
+    return f.select(between, value(), ends[-1])
 
 
 def _is_past(f: Function, number: Register, x: Register) -> Register:

@@ -10,10 +10,12 @@ from functools import cache
 
 from stockflow.engine.native.ir import NAN, Function, Register, integer, real
 from stockflow.engine.native.layout import FLAG_SLOTS, Layout, Rolled, Segment
+from stockflow.engine.native.lookups import SITE, look_up_lanes
 from stockflow.engine.native.operations import OperationWriter, Target
 from stockflow.engine.native.statements import Instruction, Statement
 from stockflow.engine.trace.program import SLOT, Flag, Uniform
 from stockflow.language import terms
+from stockflow.language.lookup_table import INTERPOLATIONS
 from stockflow.language.terms import Operation, Term
 
 PARAMETERS = ", ".join(
@@ -21,6 +23,8 @@ PARAMETERS = ", ".join(
 )
 _LONGEST_INLINED = 150
 """Lines of IR. For so few, a call costs as much as the work."""
+_MOST_SITES = 200
+"""A longer loop's lookups search afresh, since their sites would crowd the processor's cache."""
 _SUMS = 4
 """Checks take turns among so many sums, since each addition must wait for the one before."""
 
@@ -69,6 +73,8 @@ class SegmentWriter(OperationWriter):
         self.sums: dict[tuple[int, int], Register] = {}
         """Each is 0 until a number that is not finite is checked, by adding 0 × it."""
         self.checks = 0
+        self.copies, self.ordinal = 1, integer(0)
+        """How many statements the code stands for, and which of them has its turn."""
         self.start = len(function.lines)
         """The line before which those variables are cleared."""
 
@@ -76,6 +82,17 @@ class SegmentWriter(OperationWriter):
         if isinstance(address, int):
             return self.f.pointer("%memory", address * self.lanes)
         return self.f.pointer("%memory", address, f"[{self.lanes} x double]")
+
+    def operation(self, operation: Operation, operands: list[Register]) -> Register:
+        if operation in INTERPOLATIONS and self.lanes > 1 and self.copies <= _MOST_SITES:
+            f, (start, x) = self.f, operands
+            if start.width < x.width:
+                first = self.layout.reserve(SITE * self.copies)
+                site = self.slot(f.index("add", f.index("mul", self.ordinal, SITE), first))
+                return look_up_lanes(
+                    f, operation, f.pointer("%literals", f.to_index(start)), site, x
+                )
+        return super().operation(operation, operands)
 
     def straight(self, statements: list[Statement]) -> None:
         f, layout = self.f, self.layout
@@ -106,17 +123,20 @@ class SegmentWriter(OperationWriter):
             self.body(statement.code, operands)
 
     def rolled(self, loop: Rolled) -> None:
-        f = self.f
+        f, self.copies = self.f, len(loop.statements)
+        earlier = f.spilled(integer(0))
         if loop.runs == 1:
-            self.run(loop, iter([integer(len(loop.statements))]))
+            self.run(loop, iter([integer(self.copies)]), earlier)
             return
         entries = 1 + sum(column.base is None for kind in loop.columns.values() for column in kind)
         with f.counting(loop.table, loop.table + loop.runs * entries, entries) as start:
             row = f.pointer("%table", start, "i64")
-            self.run(loop, (f.load(f.pointer(row, n, "i64"), 1, "i64") for n in range(entries)))
+            given = (f.load(f.pointer(row, n, "i64"), 1, "i64") for n in range(entries))
+            self.run(loop, given, earlier)
 
-    def run(self, loop: Rolled, given: Iterator[Register]) -> None:
-        """`given` has the run's length, and then the bases that the columns lack."""
+    def run(self, loop: Rolled, given: Iterator[Register], earlier: Register) -> None:
+        """`given` has the run's length, and then the bases that the columns lack. The variable
+        `earlier` counts the statements of the runs before."""
         f, length = self.f, next(given)
         columns = {
             kind: [(next(given) if base is None else integer(base), stride) for base, stride in own]
@@ -128,7 +148,9 @@ class SegmentWriter(OperationWriter):
             with f.counting(0, whole, width) as item:
                 self.body(loop.code, self.strided(columns, item, width))
         with f.counting(whole, length) as item:
+            self.ordinal = f.index("add", f.get(earlier), item)
             self.body(loop.code, self.strided(columns, item, 1))
+        f.put(earlier, f.index("add", f.get(earlier), length))
 
     def strided(
         self, columns: Mapping[str, list[tuple[Register, int]]], item: Register, width: int
