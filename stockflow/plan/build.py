@@ -121,7 +121,7 @@ class _Builder:
             initial_order, row_order, stage_order = levels, valued, flows
         loops = algebraic_loops(reads)
         non_negative = {node.index for node in nodes if node.role == "stock" and node.clipped}
-        unlisted = agents.owned if agents else ()
+        unlisted, recalled = agents.owned if agents else (), self.recalled()
         by_chance = any(t.kind == "probability" for t in triggers) or bool(
             self.agents and self.agents.is_random(self.names)
         )
@@ -147,7 +147,8 @@ class _Builder:
             draining_order=tuple(draining_order(transfers, non_negative, self.rank)),
             triggers=triggers,
             folder_solvers=tuple(self.solvers.values()),
-            remembered=self.remembered(),
+            remembered=tuple(sorted(recalled | resolver.remembered)),
+            recalled=frozenset(recalled),
             macros=macros,
             seed=self.seed,
             random=bool(self.names & RANDOM) or by_chance,
@@ -326,18 +327,17 @@ class _Builder:
         id = self.resolved[flow].owner.id
         return float(id) if id.isascii() and id.isdigit() else flow
 
-    def remembered(self) -> tuple[int, ...]:
+    def recalled(self) -> set[int]:
         recalling = HISTORY | (self.lasting if self.macros.info.names & HISTORY else set())
         askers = [f for f in self.formulas if not recalling.isdisjoint(f.info.names)]
         asked = {n for f in askers for n in self.linked(f, (r.name for r in f.info.references))}
-        asked |= self.resolver.remembered
         asked |= {
             n
             for one in asked
             if self.resolved[one].role == "argument"
             for n in self.resolved[one].rule_reads
         }
-        return tuple(sorted(n for n in asked if self.resolved[n].role not in _NO_PAST))
+        return {n for n in asked if self.resolved[n].role not in _NO_PAST}
 
 
 def _is_held(tree: s.Node) -> bool:

@@ -196,7 +196,9 @@ class Plan:
     folder_solvers: tuple[Solver, ...]
     """A node's `solver` is 0 for the model's own, or counts these from 1."""
     remembered: tuple[int, ...]
-    """The nodes whose past a formula may ask for."""
+    """The nodes whose past a formula or a conveyor may ask for."""
+    recalled: frozenset[int]
+    """Those of them that a formula may ask for, and so may want as they were at the start."""
 
     macros: tuple[SourceLocation, Code] | None
     seed: float | None

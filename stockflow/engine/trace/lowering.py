@@ -15,7 +15,7 @@ from stockflow.engine.trace.program import (
     sources,
 )
 from stockflow.engine.trace.tracer import TooLongToRollError
-from stockflow.engine.trace.value_trees import flatten, unflatten
+from stockflow.engine.trace.value_trees import flatten, same_structure, unflatten
 from stockflow.errors import Fault, UnsupportedError
 from stockflow.graph.clock import Clock
 from stockflow.language.failure import deep_stack
@@ -25,17 +25,23 @@ from stockflow.plan import Node, Plan
 from stockflow.plan.coercion import clipped
 
 
+class _NotAsDeclaredError(Exception):
+    """A node lacks the shape that it was trusted to have, so the trace must start again."""
+
+
 def lower(plan: Plan, clock: Clock, inputs: Mapping[int, float]) -> Program:
     """Raises `UnsupportedError` with what keeps the plan off the native back end."""
     _check_features(plan)
     pinned: dict[int, float] = {}
-    writes_all_out = False
+    writes_all_out, trusts_shapes = False, True
     while True:
         tracer = ModelTracer(plan, pinned)
         tracer.writes_all_out = writes_all_out
         try:
             with deep_stack:
-                return _Lowering(tracer, clock).program()
+                return _Lowering(tracer, clock).program(trusts_shapes)
+        except _NotAsDeclaredError:
+            trusts_shapes = False
         except RecursionError:
             raise UnsupportedError(off_native(Fault("it is nested too deeply"))) from None
         except TraceError as error:
@@ -101,15 +107,15 @@ class _Lowering:
     def _total(self, index: int) -> Value | None:
         return self.conveyors[index].total_slots() if index in self.conveyors else None
 
-    def program(self) -> Program:
+    def program(self, trusts_shapes: bool) -> Program:
         try:
+            self.tracer.trace_setup(trusts_shapes)
             return self._program()
         except (UntraceableError, NotKnownError) as cause:
             raise TraceError(self.at, cause) from None
 
     def _program(self) -> Program:
         tracer, plan, nodes = self.tracer, self.plan, self.plan.nodes
-        tracer.trace_setup()
         setup, rk4 = tracer.setup, self.clock.method == "rk4"
         levels = self._kept(setup.phase, setup.values, self.stocks)
         steady = [
@@ -134,6 +140,8 @@ class _Lowering:
         ]
         reported |= self._kept(row.phase, row.values, changing)
         for self.at, columns in tracer.remembered.items():
+            if self.at in tracer.trusted and not same_structure(columns, row.values[self.at]):
+                raise _NotAsDeclaredError
             tracer.store(row.phase, columns, row.values[self.at])
         for (self.at, step), slots in tracer.running.items():
             pairs = zip(flatten(slots), flatten(row.values[self.at]), strict=True)

@@ -71,11 +71,15 @@ class ModelTracer(Tracer, PlanRuntime):
         self.history: list[Term] = []
         self.remembered: dict[int, Value] = {}
         """For each node whose past is used, its columns of the history."""
+        self.trusted: dict[int, Value] = {}
+        """The declared shapes that such columns take in place of a first value's."""
         self.running: dict[tuple[int, Operation], Value] = {}
         self.cells: dict[object, tuple[Term, Value]] = {}
         self.initial: dict[int, Value] = {}
 
-    def trace_setup(self) -> None:
+    def trace_setup(self, trusts_shapes: bool) -> None:
+        """A conveyor needs only the shapes of its nodes, and to trace them takes in most of a
+        model. So it may be left to trust the shapes that they declare."""
         self.time, self.row, self.half_step = self.start, 0.0, 0.0
         self.step, self.starting = 0.0, True
         if self.plan.macros:
@@ -83,8 +87,14 @@ class ModelTracer(Tracer, PlanRuntime):
             self._node(-1, lambda: [macros(self.globals), 0.0][1])
         plan = self.plan
         constants = [n for n in plan.row_order if plan.nodes[n].constant]
-        for index in (*constants, *plan.initial_order, *plan.remembered):
+        for index in (*constants, *plan.initial_order):
             self.value(index)
+        for index in plan.remembered:
+            shape = plan.nodes[index].shape
+            if trusts_shapes and shape is not None and index not in plan.recalled:
+                self.trusted[index] = shape
+            else:
+                self.value(index)
         flags = self.setup.phase.flags
         flags[:] = [(Flag.FAILED if flag is Flag.STOPPED else flag, test) for flag, test in flags]
 
@@ -256,7 +266,8 @@ class ModelTracer(Tracer, PlanRuntime):
     def _columns(self, index: int, back: Number) -> Value:
         self.flag(Flag.HISTORY_OVERFLOW, back > self.uniforms[Uniform.CAPACITY])
         if index not in self.remembered:
-            self.remembered[index] = self.columns_like(self._at_start(index))
+            like = self.trusted[index] if index in self.trusted else self._at_start(index)
+            self.remembered[index] = self.columns_like(like)
         return self.remembered[index]
 
     def past(self, index: int, back: Number) -> Value:

@@ -123,3 +123,31 @@ def test_a_conveyor_is_saved_or_refused(tmp_path):
         same(sf.load(tmp_path / "m.xmile").run()["off"], m.run()["off"])
     with pytest.raises(sf.UnsupportedError, match="conveyors that leak"):
         m.save(tmp_path / "m.InsightMaker")
+
+
+def arrayed_belt(inflow, inflow_over="M"):
+    inside = "<conveyor><len>M + 1</len></conveyor>"
+    return [
+        stock("belt", "10 * M", "on", "off leak", inside, over="M"),
+        flow("on", inflow, over=inflow_over),
+        flow("off", over="M"),
+        flow("leak", 0.2, "<leak/>", over="M"),
+    ]
+
+
+@pytest.mark.parametrize("method", ["Euler", "RK4"])
+def test_each_element_of_an_array_is_a_conveyor_of_its_own(method):
+    settings = {"stop": 8, "dt": 0.5, "method": method}
+    result = run(*arrayed_belt("M * TIME"), aux("late", "DELAY(off, 2)", over="M"), **settings)
+    for n in (1, 2):
+        alone = run(
+            *belt(10 * n, n + 1, f"{n} * TIME", 0.2), aux("late", "DELAY(off, 2)"), **settings
+        )
+        for name in ("belt", "off", "late"):
+            same(result[name][:, n - 1], alone[name])
+
+
+@pytest.mark.parametrize("backend", ["python", "native"])
+def test_an_arrayed_conveyor_names_an_inflow_that_always_fails(backend):
+    with pytest.raises(sf.StockflowError, match=r"(?s)\[on\].*has 2 items, but this has 3"):
+        model(*arrayed_belt(1)).run({"on": "{1, 2, 3} * Unitless(Time())"}, backend=backend)
