@@ -105,7 +105,10 @@ class ExpressionCompiler:
 
         def run_selection(scope: Scope) -> Value:
             try:
-                value = select(scope.runtime, whole(scope), [part(scope) for part in parts])
+                value, selectors = whole(scope), []
+                for part in parts:  # a comprehension would cost a call
+                    selectors.append(part(scope))
+                value = select(scope.runtime, value, selectors)
                 return (
                     force(scope.runtime, value) if forced and isinstance(value, Deferred) else value
                 )

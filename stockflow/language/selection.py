@@ -1,6 +1,8 @@
 """Selecting from vectors, assigning into them, and collapsing their levels."""
 
+import math
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 
 from stockflow.language.failure import FormulaError
 from stockflow.language.operators import ADD, keys_agree
@@ -65,9 +67,9 @@ def select(runtime: Runtime, value: Value, selectors: Sequence[Value]) -> Value:
         part = _picked(runtime, value, _listed(runtime, selector))
         return Vector([select(runtime, item, rest) for item in part.items], part.keys, value.parent)
     if type(selector) is Term and not selector.truth and value.items:
-        return _chosen(
-            runtime, [select(runtime, item, rest) for item in value.walk(runtime)], selector
-        )
+        items = value.walk(runtime)
+        items = [select(runtime, item, rest) for item in items] if rest else items
+        return _chosen(runtime, items, selector)
     return select(runtime, value.items[_position(value, selector)], rest)
 
 
@@ -198,18 +200,25 @@ def _chosen(runtime: Runtime, items: list[Value], position: Term) -> Value:
     sound = (position >= 1.0) & (position <= float(len(items))) & (FLOOR(position) == position)
     runtime.require(sound, _NO_POSITION)
     plain = all(map(is_number, items))
+    # Where each stretch of equal items ends: a stepwise table is mostly such stretches.
+    ends = [n for n, (a, b) in enumerate(pairwise(items), 1) if _unlike(a, b)] + [len(items)]
 
     def among(low: int, high: int) -> Value:
         if low == high:
-            return items[low - 1]
+            return items[ends[low] - 1]
         middle = (low + high) // 2
+        early = position <= float(ends[middle])
         if plain and high - low < _MOST_WITHOUT_BRANCHES:
-            return where(position <= float(middle), among(low, middle), among(middle + 1, high))
-        return runtime.branch(
-            position <= float(middle), lambda: among(low, middle), lambda: among(middle + 1, high)
-        )
+            return where(early, among(low, middle), among(middle + 1, high))
+        return runtime.branch(early, lambda: among(low, middle), lambda: among(middle + 1, high))
 
-    return among(1, len(items))
+    return among(0, len(ends) - 1)
+
+
+def _unlike(a: Value, b: Value) -> bool:
+    if type(a) is float and type(b) is float:
+        return a != b or math.copysign(1.0, a) != math.copysign(1.0, b)
+    return a is not b
 
 
 def _missing(value: Value, key: str) -> int:

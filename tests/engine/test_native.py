@@ -292,3 +292,12 @@ m.{call}
             )  # it would take an hour
         finally:
             process.kill()
+
+
+@pytest.mark.parametrize("items", [[4] * 6, [0, 0, 7, 7, 7, 0], [1, 2, 2, 3, 3, 4], [5] * 30 + [6]])
+def test_a_place_that_changes_finds_its_item_among_equal_ones(items):
+    model = sf.Model(stop=len(items) - 1)
+    model.variable("x", "{" + ", ".join(map(str, items)) + "}{Unitless(Time()) + 1}")
+    assert agreeing(model)["x"].tolist() == items
+    with pytest.raises(sf.StockflowError, match=f"there is no item {len(items) + 1}"):
+        model.run(stop=len(items), backend="native")

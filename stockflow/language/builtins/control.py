@@ -10,6 +10,7 @@ from stockflow.language.values import (
     Keys,
     Value,
     Vector,
+    each_leaf,
     is_number,
     leaves,
     text_of,
@@ -42,7 +43,10 @@ def choose(runtime: Runtime, test: Value, then: Thunk, otherwise: Thunk) -> Valu
             return where(truth(runtime, condition), *pair)
         return runtime.branch(truth(runtime, condition), lambda: pair[0], lambda: pair[1])
 
-    pairs = _PAIR(runtime, then.value(), otherwise.value())
+    a, b = then.value(), otherwise.value()
+    if is_number(a) and is_number(b):
+        return each_leaf(runtime, test, lambda condition: where(truth(runtime, condition), a, b))
+    pairs = _PAIR(runtime, a, b)
     _check_fit(runtime, test, pairs)
     chosen = Operator(pick)(runtime, test, pairs)
     if tuple in map(type, leaves(runtime, chosen)):
