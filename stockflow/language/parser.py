@@ -1,6 +1,7 @@
 """Formula text to a syntax tree, by recursive descent."""
 
 import re
+from functools import lru_cache
 from itertools import accumulate
 
 from stockflow.language import syntax as s
@@ -335,9 +336,9 @@ class _Parser(Cursor):
 
     def numbers(self) -> s.Node:
         start, text, end = self.start, self.take(), self.end
-        words = text[1:-1].split(", ")
         if self.placeholders:
-            return s.Numbers((start, end), tuple(map(float, words)))
+            return s.Numbers((start, end), _numbers_in(text))
+        words = text[1:-1].split(", ")
         starts = accumulate((len(word) + 2 for word in words), initial=start + 1)
         items = (
             s.Literal((at, at + len(w)), float(w)) for at, w in zip(starts, words, strict=False)
@@ -391,6 +392,12 @@ class _Parser(Cursor):
             elif kind in (")", "}") and (depth := depth - 1) < 0:
                 break
         return True
+
+
+@lru_cache(16)
+def _numbers_in(text: str) -> tuple[float, ...]:
+    """The lookups of an array's elements mostly repeat each other's lists."""
+    return tuple(map(float, text[1:-1].split(", ")))
 
 
 def selection_path(target: s.Node) -> tuple[s.Name, tuple[s.Node, ...]] | None:

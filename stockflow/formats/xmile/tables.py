@@ -20,6 +20,8 @@ class TableReader:
         """`fail` takes a message, and whether it is of something unsupported."""
         self._fail = fail
         self._named: dict[str, Node] = {}
+        self._lists: dict[tuple[str, str], list[float]] = {}
+        """By their text and separator. The elements of an array mostly repeat each other's."""
 
     def enter(self, model: Node) -> None:
         """From now on, names are those of `model`."""
@@ -66,11 +68,13 @@ class TableReader:
 
     def _numbers(self, node: Node | None) -> list[float]:
         separator = "," if node is None else node.get("sep") or ","
-        words = [*filter(str.strip, text_of(node).split(separator))]
+        if known := self._lists.get((text := text_of(node), separator)):
+            return known
+        words = [*filter(str.strip, text.split(separator))]
         if not "".join(words).strip("0123456789.-e"):
             with suppress(ValueError):
                 if math.isfinite(sum(plain := [float(word) + 0.0 for word in words])):
-                    return plain
+                    return self._lists.setdefault((text, separator), plain)
         numbers = [parse_finite(word) for word in words]
         if None in numbers:
             self._fail(f"{words[numbers.index(None)]!r:.40} in its graphical function is no number")
