@@ -103,7 +103,7 @@ def parse_model(
         format = next((format for format in FORMATS if format.claims(text)), None)
         if format is None:
             raise unrecognised(text, name)
-        with gc_paused(lasting=True):
+        with gc_paused():
             package = format.package
             graph: Graph
             if read_with_files := getattr(package, "read_with_files", None):

@@ -11,7 +11,6 @@ from stockflow.language.long_vectors import AT_ONCE
 from stockflow.language.operators import BINARY, inclusive_range, negative, opposite
 from stockflow.language.runtime import Code, Scope
 from stockflow.language.selection import select
-from stockflow.language.terms import Term
 from stockflow.language.units import UnitSystem
 from stockflow.language.values import (
     BARE,
@@ -197,11 +196,7 @@ class ExpressionCompiler:
             a = first(scope)
             for floats, operator, operand, span in steps:
                 b = operand(scope)
-                if (
-                    (type(a) is float or (type(a) is Term and not a.truth))
-                    and (type(b) is float or (type(b) is Term and not b.truth))
-                    and floats
-                ):
+                if type(a) is float and type(b) is float and floats:
                     a = floats(a, b)
                     continue
                 try:

@@ -200,7 +200,8 @@ def string(value: Value, what: str) -> str:
 
 def truth(runtime: Runtime, value: Value) -> Truth:
     """`value` as a condition: any number but zero is true."""
-    if is_truth(value) or is_truth(value := force(runtime, value)):
+    value = force(runtime, value)
+    if is_truth(value):
         return value  # type: ignore[no-any-return]
     if type(value) is Vector or isinstance(value, str):
         raise FormulaError(f"a condition must be true, false or a number, not {kind_of(value)}")

@@ -36,10 +36,10 @@ def lower(plan: Plan, clock: Clock, inputs: Mapping[int, float]) -> Program:
     writes_all_out, trusts_shapes = False, True
     while True:
         tracer = ModelTracer(plan, pinned)
-        tracer.writes_all_out = writes_all_out
+        tracer.writes_all_out, tracer.trusts_shapes = writes_all_out, trusts_shapes
         try:
             with deep_stack:
-                return _Lowering(tracer, clock).program(trusts_shapes)
+                return _Lowering(tracer, clock).program()
         except _NotAsDeclaredError:
             trusts_shapes = False
         except RecursionError:
@@ -107,15 +107,15 @@ class _Lowering:
     def _total(self, index: int) -> Value | None:
         return self.conveyors[index].total_slots() if index in self.conveyors else None
 
-    def program(self, trusts_shapes: bool) -> Program:
+    def program(self) -> Program:
         try:
-            self.tracer.trace_setup(trusts_shapes)
             return self._program()
         except (UntraceableError, NotKnownError) as cause:
             raise TraceError(self.at, cause) from None
 
     def _program(self) -> Program:
         tracer, plan, nodes = self.tracer, self.plan, self.plan.nodes
+        tracer.trace_setup()
         setup, rk4 = tracer.setup, self.clock.method == "rk4"
         levels = self._kept(setup.phase, setup.values, self.stocks)
         steady = [

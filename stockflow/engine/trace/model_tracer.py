@@ -71,15 +71,15 @@ class ModelTracer(Tracer, PlanRuntime):
         self.history: list[Term] = []
         self.remembered: dict[int, Value] = {}
         """For each node whose past is used, its columns of the history."""
+        self.trusts_shapes = True
+        """A conveyor needs only its nodes' shapes, and to trace them takes in most of a model."""
         self.trusted: dict[int, Value] = {}
-        """The declared shapes that such columns take in place of a first value's."""
+        """The declared shapes that columns then take in place of a first value's."""
         self.running: dict[tuple[int, Operation], Value] = {}
         self.cells: dict[object, tuple[Term, Value]] = {}
         self.initial: dict[int, Value] = {}
 
-    def trace_setup(self, trusts_shapes: bool) -> None:
-        """A conveyor needs only the shapes of its nodes, and to trace them takes in most of a
-        model. So it may be left to trust the shapes that they declare."""
+    def trace_setup(self) -> None:
         self.time, self.row, self.half_step = self.start, 0.0, 0.0
         self.step, self.starting = 0.0, True
         if self.plan.macros:
@@ -91,7 +91,7 @@ class ModelTracer(Tracer, PlanRuntime):
             self.value(index)
         for index in plan.remembered:
             shape = plan.nodes[index].shape
-            if trusts_shapes and shape is not None and index not in plan.recalled:
+            if self.trusts_shapes and shape is not None and index not in plan.recalled:
                 self.trusted[index] = shape
             else:
                 self.value(index)

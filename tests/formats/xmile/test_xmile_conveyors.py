@@ -125,11 +125,11 @@ def test_a_conveyor_is_saved_or_refused(tmp_path):
         m.save(tmp_path / "m.InsightMaker")
 
 
-def arrayed_belt(inflow, inflow_over="M"):
+def arrayed_belt(inflow):
     inside = "<conveyor><len>M + 1</len></conveyor>"
     return [
         stock("belt", "10 * M", "on", "off leak", inside, over="M"),
-        flow("on", inflow, over=inflow_over),
+        flow("on", inflow, over="M"),
         flow("off", over="M"),
         flow("leak", 0.2, "<leak/>", over="M"),
     ]
