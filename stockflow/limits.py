@@ -60,10 +60,15 @@ def checked_limits(given: object) -> Limits:
     return given or DEFAULT_LIMITS
 
 
+def memory_allowed(limits: Limits) -> float:
+    """The bytes that results may take."""
+    return limits.memory or min(_memory_caps()) // 2
+
+
 def check_memory(numbers: float, limits: Limits) -> None:
     """Refuse results of so many `numbers` if they would pass the memory limit."""
     if numbers > 1e6 or limits.memory:
-        allowed = limits.memory or min(_memory_caps()) // 2
+        allowed = memory_allowed(limits)
         if numbers * 8 > allowed:
             raise StockflowError(
                 f"the results would take {numbers * 8e-9:,.3g} GB, which is "

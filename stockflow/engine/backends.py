@@ -2,12 +2,17 @@
 
 import sys
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
-from stockflow.engine.cache import Compiled, RunSpec
+from stockflow.engine.cache import Compiled, RunSpec, items_in
 from stockflow.engine.python.running import PythonRun
 from stockflow.engine.series import Outcome, thinned
 from stockflow.engine.trace.program import Program
 from stockflow.errors import UnsupportedError
+from stockflow.limits import memory_allowed
+
+if TYPE_CHECKING:
+    from stockflow.engine.native.running import Launch
 
 Runner = Callable[[RunSpec, float], Outcome]
 """Makes a run from its seed. Only the numbers may differ from those that it was made for."""
@@ -25,6 +30,8 @@ _FIRST_STRETCH = 0.001
 _INTERPRETING_TERM, _SCHEDULING_TERM, _COMPILING_INSTRUCTION = 1.5e-9, 4e-6, 4e-5
 _PATIENCE, _OFTEN = 2.5, 10
 """A second run compiles thoroughly. If that would try the patience, so many runs come first."""
+_SPARE_ROWS = 10
+"""The last row of a thinned run, and those that a vector register may write beyond it."""
 
 
 def execute(spec: RunSpec, seed: float, backend: str) -> tuple[Outcome, str]:
@@ -59,6 +66,19 @@ def native_runner(spec: RunSpec, hasty: bool = False) -> Runner:
     if compiled.plan.has_events:
         run = compiled.event_kernel(spec.clock).run
         return lambda spec, seed: thinned(run(spec, seed), spec.every)
+    from stockflow.engine.native.paging import LARGE, reserved
+
+    size = 0 if compiled.has_machine_code else _declared_size(spec)
+    if size < LARGE or size * 8 > memory_allowed(compiled.plan.limits):
+        return _launch(spec, hasty).run
+    with reserved(size) as memory:
+        launch = _launch(spec, hasty)
+    launch.offer(memory)
+    return launch.run
+
+
+def _launch(spec: RunSpec, hasty: bool) -> "Launch":
+    compiled = spec.compiled
     program = compiled.program(spec.clock, spec.numbers)
     if hasty and _interpreting_is_quicker(spec, program):
         kernel = compiled.quick_kernel(program)
@@ -66,7 +86,14 @@ def native_runner(spec: RunSpec, hasty: bool = False) -> Runner:
         kernel = compiled.kernel(compiled.schedule(program), 1)
     from stockflow.engine.native.running import launch_for
 
-    return launch_for(kernel, spec).run
+    return launch_for(kernel, spec)
+
+
+def _declared_size(spec: RunSpec) -> int:
+    """The numbers in a run's results, with spare rows. Undeclared vectors make them more."""
+    nodes = spec.compiled.plan.nodes
+    width = sum(items_in(nodes[n].shape) for n in spec.nodes if not nodes[n].constant)
+    return width * (spec.clock.rows // spec.every + _SPARE_ROWS)
 
 
 def _interpreting_is_quicker(spec: RunSpec, program: Program) -> bool:

@@ -39,8 +39,8 @@ def remember(cache: dict[Any, Any], key: Any, value: Any) -> Any:
     return value
 
 
-def _items(shape: Value) -> int:
-    return len(shape.items) * _items(shape.items[0]) if type(shape) is Vector else 1
+def items_in(shape: Value | None) -> int:
+    return len(shape.items) * items_in(shape.items[0]) if type(shape) is Vector else 1
 
 
 class Compiled:
@@ -73,7 +73,7 @@ class Compiled:
     def sizes(self) -> tuple[int, int]:
         """How many nodes change in a run, and how many items their declared arrays have."""
         changing = [node for node in self.plan.nodes if not node.constant]
-        return len(changing), sum(_items(node.shape) for node in changing if node.shape)
+        return len(changing), sum(items_in(node.shape) for node in changing if node.shape)
 
     @property
     def has_machine_code(self) -> bool:

@@ -9,6 +9,7 @@ import stockflow as sf
 from benchmarks.irregular import irregular
 from stockflow.engine import backends
 from stockflow.engine.ensembles import batches
+from stockflow.engine.native import paging
 
 BACKENDS = ("python", "native")
 
@@ -189,6 +190,17 @@ def test_reruns_share_no_memory():
     assert [(r["k"][0], r["x"][-1], r.time[0]) for r in runs[1:]] == [
         (k, 2000 * k, 0) for k in range(1, 400)
     ]
+
+
+@pytest.mark.parametrize("declared", [True, False])
+@pytest.mark.parametrize("every", [1, 7])
+def test_memory_fetched_ahead_holds_one_run_and_no_other(declared, every, monkeypatch):
+    monkeypatch.setattr(paging, "LARGE", 64)
+    m = with_formula("[k] * Years" + " * {1, 1, 1}" * (not declared), stop=1000)
+    runs = {k: m.run({"k": k}, backend="native", every=every) for k in (1, 2, 3)}
+    for k, run in runs.items():
+        assert run.time[-1] == 1000
+        assert (run["x"].T == k * run.time).all()
 
 
 def test_members_may_look_further_back_than_those_before_them():

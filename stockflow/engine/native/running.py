@@ -64,6 +64,18 @@ class Launch:
         }  # fmt: skip
         self.brief = kernel.size * rows < BRIEF and not kernel.program.has_loops
         self.idle: list[_Room] = []
+        self._offered: list[Array] = []
+
+    def offer(self, memory: Array) -> None:
+        """Have the next run put its results in `memory`, if they fit."""
+        if memory.size >= (size := self.shape[0] * self.shape[1]):
+            self._offered.append(memory[:size].reshape(self.shape))
+
+    def _new_table(self) -> Array:
+        try:
+            return self._offered.pop()
+        except IndexError:
+            return np.empty(self.shape)
 
     def job(self, room: _Room, cancel: int) -> bytes:
         array, fields = room.array, self.fields | {"cancel": cancel}
@@ -90,15 +102,15 @@ class Launch:
 
     def run(self, spec: RunSpec, seed: float) -> Outcome:
         """Where the machine code meets trouble, the python back end says what it was."""
-        chosen, times, table = self.chosen, self.times, np.empty(self.shape)
+        chosen, times = self.chosen, self.times
         try:
             idle = self.idle.pop()
         except IndexError:
             idle = None
         if idle:
-            room = self.fill(table, idle, spec, seed)
+            room = self.fill(table := np.empty(self.shape), idle, spec, seed)
         else:
-            with prefaulted(table):
+            with prefaulted(table := self._new_table()):
                 room = self.fill(table, _Room(self), spec, seed)
         if status := room.cells[_STATUS]:
             times = times[: (rows := int(room.cells[_ROWS_DONE]))]
