@@ -60,7 +60,7 @@ def checked_limits(given: object) -> Limits:
     return given or DEFAULT_LIMITS
 
 
-def memory_allowed(limits: Limits) -> float:
+def memory_allowed(limits: Limits) -> int:
     """The bytes that results may take."""
     return limits.memory or min(_memory_caps()) // 2
 

@@ -200,7 +200,7 @@ def test_memory_fetched_ahead_holds_one_run_and_no_other(declared, every, monkey
     runs = {k: m.run({"k": k}, backend="native", every=every) for k in (1, 2, 3)}
     for k, run in runs.items():
         assert run.time[-1] == 1000
-        assert (run["x"].T == k * run.time).all()
+        assert (k * run.time == run["x"].T).all()
 
 
 def test_members_may_look_further_back_than_those_before_them():

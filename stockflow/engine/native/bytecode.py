@@ -32,6 +32,7 @@ BASE = ALIVE + 1
 RETURN, CHECK, RAISE, JUMP_UNLESS = map(Operation, ("return", "check", "raise", "jump unless"))
 """CHECK and RAISE are given a flag's slot, and JUMP_UNLESS a place in the code; then a number."""
 _STRUCTURAL = frozenset({UNIFORM, CARRIED, LOOP, OUTCOME, *FOLD_STEPS})
+_KEPT_APART = _STRUCTURAL | {SLOT}
 _number = attrgetter("number")
 
 
@@ -46,6 +47,8 @@ class Bytecode:
         """The slots that hold literals."""
         self._literals: dict[Any, int] = {}
         self._hoisted: set[Term] = set()
+        self._targets: dict[Term, int] = {}
+        """For terms that are computed straight into the slots that they are stored in, those."""
         self.words: list[int] = []
         self.starts: dict[str, int] = {}
         """Where each phase's code begins."""
@@ -68,7 +71,7 @@ class Bytecode:
 
     def _slot(self, number: Any) -> int:
         if type(number) is Term:
-            return number.number
+            return self._targets.get(number, number.number)
         key = number or repr(number)  # which tells 0 from -0
         if key not in self._literals:
             self._literals[key] = slot = self._fresh()
@@ -77,19 +80,31 @@ class Bytecode:
 
     def _phase(self, phase: Phase, setup: bool) -> None:
         results = [value for _, value in chain(phase.stores, phase.flags)]
-        self._compute(
-            self._needed([*results, *phase.finite, *(self._hoisted if setup else ())], setup)
+        needed, read = self._needed(
+            [*results, *phase.finite, *(self._hoisted if setup else ())], setup
         )
+        self._targets = targets = {
+            x: target.number
+            for target, x in (() if setup else phase.stores)
+            if type(x) is Term
+            and x.varies
+            and x.operation not in _KEPT_APART
+            and target not in read
+        }
+        self._compute(needed)
         for term in dict.fromkeys(phase.finite):
-            self._emit(CHECK, FLAG_SLOTS[Flag.FAILED] - BASE, term.number)
+            self._emit(CHECK, FLAG_SLOTS[Flag.FAILED] - BASE, self._slot(term))
         for flag, test in phase.flags:
             self._emit(RAISE, FLAG_SLOTS[flag] - BASE, self._slot(test))
-        self._assign(phase.stores)
+        self._assign(
+            [(t, x) for t, x in phase.stores if type(x) is not Term or targets.get(x) != t.number]
+        )
+        self._targets = {}
         for repeated in phase.repeated:
             self._repeat(repeated)
 
-    def _needed(self, results: Iterable[Any], setup: bool) -> list[Term]:
-        """The terms to compute, in order. What never changes is left to the setup."""
+    def _needed(self, results: Iterable[Any], setup: bool) -> tuple[list[Term], set[Term]]:
+        """The terms to compute, in order, and all that are read. The setup does what is steady."""
         found = [*{x: None for x in results if type(x) is Term}]
         seen, needed = set(found), []
         for term in found:
@@ -106,10 +121,10 @@ class Bytecode:
             if term.operation is LOOP and term.detail[0] not in seen:
                 seen.add(term.detail[0])
                 found.append(term.detail[0])
-        return sorted(needed, key=_number)
+        return sorted(needed, key=_number), seen
 
     def _compute(self, terms: list[Term]) -> None:
-        words, opcodes, slot = self.words, self.opcodes, self._slot
+        words, opcodes, slot, target = self.words, self.opcodes, self._slot, self._targets.get
         loops = {term.detail[0]: term for term in terms if term.operation is LOOP}
         tops: list[int] = []
         for term in terms:
@@ -117,9 +132,9 @@ class Bytecode:
             if operation not in _STRUCTURAL:
                 if operation not in opcodes:
                     self._opcode(operation, len(operands))
-                words += opcodes[operation], term.number
+                words += opcodes[operation], target(term, term.number)
                 for x in operands:
-                    words.append(x.number if type(x) is Term else slot(x))
+                    words.append(target(x, x.number) if type(x) is Term else slot(x))
             elif operation is UNIFORM:
                 self._emit(COPY, term.number, term.detail - FRAME - BASE)
             elif operation is OUTCOME:
@@ -152,7 +167,7 @@ class Bytecode:
             elif value in targets:
                 self._emit(COPY, source := self._fresh(), value.number)
             else:
-                source = value.number
+                source = self._targets.get(value, value.number)
             words += copy, target.number, source
         self.words += words
 
@@ -167,7 +182,7 @@ class Bytecode:
                 code[:, place] = slots[x] if x in slots else self._slot(x)
             self.words += code.ravel().tolist()
 
-        for term in self._needed([repeated.value], False):
+        for term in self._needed([repeated.value], False)[0]:
             if any(x in slots for x in term.operands):
                 slots[term] = [*range(self._fresh(size), self.size)]
                 emit(term.operation, term, *term.operands)
