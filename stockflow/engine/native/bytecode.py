@@ -83,7 +83,7 @@ class Bytecode:
         needed, read = self._needed(
             [*results, *phase.finite, *(self._hoisted if setup else ())], setup
         )
-        self._targets = targets = {
+        self._targets = {
             x: target.number
             for target, x in (() if setup else phase.stores)
             if type(x) is Term
@@ -96,9 +96,7 @@ class Bytecode:
             self._emit(CHECK, FLAG_SLOTS[Flag.FAILED] - BASE, self._slot(term))
         for flag, test in phase.flags:
             self._emit(RAISE, FLAG_SLOTS[flag] - BASE, self._slot(test))
-        self._assign(
-            [(t, x) for t, x in phase.stores if type(x) is not Term or targets.get(x) != t.number]
-        )
+        self._assign(phase.stores)
         self._targets = {}
         for repeated in phase.repeated:
             self._repeat(repeated)
@@ -162,12 +160,10 @@ class Bytecode:
         targets, copy = {target for target, _ in stores}, self._opcode(COPY, 1)
         words: list[int] = []
         for target, value in stores:
-            if type(value) is not Term:
-                source = self._slot(value)
-            elif value in targets:
+            if (source := self._slot(value)) == target.number:
+                continue
+            if type(value) is Term and value in targets:
                 self._emit(COPY, source := self._fresh(), value.number)
-            else:
-                source = self._targets.get(value, value.number)
             words += copy, target.number, source
         self.words += words
 
