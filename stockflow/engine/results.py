@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -130,9 +131,27 @@ def label_of(graph: Graph, name: Any) -> tuple[str, str | None]:
         return graph.labels[graph.find(whole).id], item[:-1]
 
 
-@dataclass(eq=False, repr=False)
 class Run(Recording):
     """One run's series. Each is a numpy array with time first."""
+
+    def __init__(
+        self,
+        _graph: Graph,
+        _series: Mapping[str, Series],
+        time: NDArray[np.float64],
+        backend: str,
+        seed: int | None,
+    ) -> None:
+        self._graph = _graph
+        self._series = _series
+        self._shared_time = time
+        self.backend = backend
+        self.seed = seed
+
+    @cached_property
+    def time(self) -> NDArray[np.float64]:  # type: ignore[override]
+        """The time of each row."""
+        return self._shared_time.copy()  # reruns share one array, and a user may write to this
 
     def to_dict(self) -> dict[str, Any]:
         """{"time": [...], "series": {name: [value at each time]}}, in plain Python values."""

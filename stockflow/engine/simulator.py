@@ -242,6 +242,6 @@ class Simulator:
             ) from None
         if plan.agents:
             again = spec.compiled.changes, spec.clock, spec.numbers, number, backend
-            census = Census(self, *again, time.copy() if spec.every > 1 else None)
+            census = Census(self, *again, time if spec.every > 1 else None)
             series = SeriesWithAgents(series, census, len(time))
         return kind(self.graph, series, time, backend, seed if plan.random else None)

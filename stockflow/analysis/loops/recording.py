@@ -121,7 +121,7 @@ def record(graph: Graph, spec: RunSpec, seed: float) -> Recording:
     start = _FirstRow(plan, spec.clock, inputs, seed, {})
     start.fixed = {}
     start.begin()
-    recording = Recording(plan, spec.clock, seed, inputs, time, start.values, start.fixed)
+    recording = Recording(plan, spec.clock, seed, inputs, time.copy(), start.values, start.fixed)
     for index in moving:
         found = series.get(str(index))
         is_plain = found is not None and found.shape is not None and found.gaps is None

@@ -28,11 +28,6 @@ def address_of(array: Any) -> int:
     return ctypes.addressof(ctypes.c_char.from_buffer(array)) if array.size else 0
 
 
-DATA_FIELD = object.__basicsize__
-"""An array's address is kept so far beyond its `id`, as numpy's C interface lays down. Asking for
-that address takes as long as a hundred steps of a small model do."""
-
-
 def aligned_zeros(size: int) -> Array:
     room = np.zeros(size + _LINE)
     start = -address_of(room) // 8 % _LINE
@@ -72,7 +67,7 @@ class Kernel:
         )
         self.inputs = {index: build.address(cell) for index, cell in program.inputs.items()}
         self.seed = build.address(program.seed)
-        self.code = MachineCode(build.text, 2, build.cold)
+        self.code = MachineCode(build.text, 1, build.cold)
         self.selections: dict[Any, Any] = {}
         """What its last runs prepared, and later ones may use again."""
         self.capacity = _FIRST_CAPACITY

@@ -43,15 +43,24 @@ class Rolled:
     """Whether its statements may run side by side."""
     columns: dict[str, list[Column]] = field(default_factory=dict)
     """Those of its "cells", its "literals" and, if it has a fold, its "folded"."""
-    runs: int = 0
+    lengths: list[int] = field(default_factory=list)
+    """Those of its runs."""
     table: int = 0
     """Where its runs are in the table: each is a length, then a base for each column with none."""
+
+    @property
+    def runs(self) -> int:
+        return len(self.lengths)
 
     @property
     def side_by_side(self) -> bool:
         """Whether its statements can share vector registers."""
         long_runs = self.runs * 4 <= len(self.statements)
         return self.independent and "folded" not in self.columns and long_runs
+
+    def vectorised(self, width: int) -> int:
+        """How many of its statements fill whole registers of `width` numbers."""
+        return sum(length - length % width for length in self.lengths) * self.side_by_side
 
 
 Segment = Rolled | list[Statement]
@@ -158,7 +167,7 @@ class Layout:
         if size := len(statements[0].folded):
             start = self.listed(cell for statement in statements for cell in statement.folded)
             loop.columns["folded"] = [column(start + firsts * size, size)]
-        loop.runs, loop.table = len(firsts), len(self.table)
+        loop.lengths, loop.table = bases[0].tolist(), len(self.table)
         self.table += np.stack(bases, axis=1).ravel().tolist()
 
 

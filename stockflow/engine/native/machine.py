@@ -1,12 +1,11 @@
 """JIT-compiles LLVM IR for this machine's processor."""
 
-import ctypes
-from collections.abc import Callable
 from functools import cache
 
 import llvmlite.binding as llvm
 
 from stockflow.engine.native.cancelling import Worker
+from stockflow.engine.native.entry import builtin, entry_point
 
 _MOST_TO_WAIT_FOR = 5_000
 """Lines of IR. Any more are compiled in a thread, so that Ctrl-C is seen."""
@@ -35,20 +34,20 @@ def has_fma() -> bool:
 
 
 class MachineCode:
-    """The function `run` of a module, which takes `arity` pointers. Calling it releases the GIL.
+    """The function `run` of a module, to be called with bytes and then so many `arrays`.
 
     It may call the functions of a second, `cold` module. LLVM compiles that one four times as
     fast, to code that takes two or three times as long.
     """
 
-    def __init__(self, text: str, arity: int = 1, cold: str = "") -> None:
+    def __init__(self, text: str, arrays: int = 0, cold: str = "") -> None:
+        text += entry_point(arrays)
         self._context = llvm.create_context()
         if text.count("\n") + cold.count("\n") < _MOST_TO_WAIT_FOR:
             self._compile(text, cold)
         else:
             Worker(lambda: self._compile(text, cold)).result()  # which keeps `self` alive
-        address = self._engine.get_function_address("run")
-        self.run: Callable[..., None] = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * arity)(address)
+        self.run = builtin(self._engine.get_function_address("entry"))
 
     def _compile(self, text: str, cold: str) -> None:
         self._engine = llvm.create_mcjit_compiler(*self._prepared(text, level=1))

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from stockflow.engine.cache import RunSpec
 from stockflow.engine.native.cancelling import BRIEF, NEVER_CANCELLED, in_threads
-from stockflow.engine.native.kernel import DATA_FIELD, Array, Kernel, address_of, aligned_zeros
+from stockflow.engine.native.kernel import Array, Kernel, address_of, aligned_zeros
 from stockflow.engine.native.selection import selection
 from stockflow.engine.series import Spans
 from stockflow.engine.trace.program import Flag
@@ -71,7 +71,7 @@ def run_members(
             job = kernel.job(
                 clock, capacity, room, inputs, cancel=cancel, first=first, last=last, **fields
             )
-            kernel.code.run(job, id(out) + DATA_FIELD)
+            kernel.code.run(job, out)
             if kernel.program.history and (inputs[-2, first:last] >= Flag.HISTORY_OVERFLOW).any():
                 kernel.outgrow(capacity)
             if ctypes.c_int64.from_address(cancel).value or kernel.capacity > capacity:

@@ -9,7 +9,7 @@ import numpy as np
 from stockflow.engine.cache import RunSpec, remember
 from stockflow.engine.native.cancelling import BRIEF, NEVER_CANCELLED, in_threads
 from stockflow.engine.native.driver import FRAME
-from stockflow.engine.native.kernel import DATA_FIELD, Array, Kernel, address_of
+from stockflow.engine.native.kernel import Array, Kernel, address_of
 from stockflow.engine.native.paging import prefaulted
 from stockflow.engine.native.selection import selection
 from stockflow.engine.series import Columns, Outcome, kept_rows, thinned
@@ -89,7 +89,7 @@ class Launch:
             for address, number in zip(self.addresses, spec.numbers.values(), strict=True):
                 cells[address] = number
         if self.brief:
-            self.code(room.job, id(table) + DATA_FIELD)
+            self.code(room.job, table)
         else:
             in_threads([partial(self._cancellably, table, room)])
         if cells[_STATUS] < _OVERFLOW:
@@ -98,7 +98,7 @@ class Launch:
         return self.fill(table, _Room(self), spec, seed)
 
     def _cancellably(self, table: Array, room: _Room, cancel: int) -> None:
-        self.code(self.job(room, cancel), id(table) + DATA_FIELD)
+        self.code(self.job(room, cancel), table)
 
     def run(self, spec: RunSpec, seed: float) -> Outcome:
         """Where the machine code meets trouble, the python back end says what it was."""
@@ -122,7 +122,7 @@ class Launch:
         if self.brief:
             self.idle.append(room)
         if self.every == spec.every:
-            return series, times.copy()
+            return series, times
         return thinned((series, times), spec.every)
 
 

@@ -8,6 +8,7 @@ from itertools import accumulate
 from typing import TYPE_CHECKING
 
 from stockflow.engine.native.layout import ALIVE, Layout, Rolled, extent
+from stockflow.engine.native.machine import vector_width
 from stockflow.engine.native.statements import Statement, statements_of
 from stockflow.engine.trace.program import Phase, Program, slot, sources
 from stockflow.language import terms
@@ -69,10 +70,9 @@ class Schedule:
     def scalar_share(self) -> float:
         """How much of a step's work one member would do a number at a time."""
         steps = [s for name, own in self.layout.segments.items() if name != "setup" for s in own]
-        scalar = (s for s in steps if not (isinstance(s, Rolled) and s.side_by_side))
-        return sum(map(math.prod, map(extent, scalar))) / (
-            1 + sum(map(math.prod, map(extent, steps)))
-        )
+        width, loops = vector_width(), (s for s in steps if isinstance(s, Rolled))
+        vectorised = sum(len(loop.code) * loop.vectorised(width) for loop in loops)
+        return 1 - vectorised / max(sum(map(math.prod, map(extent, steps))), 1)
 
     @cached_property
     def size(self) -> int:

@@ -174,6 +174,8 @@ class _Lowering:
             levels=levels if memoryless else None,
             stops=plan.stops,
             has_loops=tracer.has_loops,
+            random=plan.random,
+            binary_step=is_power_of_two(self.clock.dt),
             size=tracer.tape.size,
         )
 

@@ -112,6 +112,9 @@ class Program:
     """Each stock's slots, shaped as its value is, if they are all that a row passes on."""
     stops: bool
     has_loops: bool
+    random: bool
+    binary_step: bool
+    """Whether it is for time steps that are powers of two."""
     size: int
     """How many terms it took to trace."""
 

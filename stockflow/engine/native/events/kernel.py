@@ -124,7 +124,7 @@ class EventKernel:
         rows, names = int(memory[driver.done]), [plan.labels[index] for index in spec.nodes]
         table = memory.array(driver.results)[: rows * driver.width].reshape(rows, driver.width)
         spans = {name: driver.spans[name] for name in names}
-        return Columns(names, table.copy(), spans), clock.times[:rows].copy()
+        return Columns(names, table.copy(), spans), clock.times[:rows]
 
     def _rows(self, memory: "Memory", rows: int, watch: Callable[["Memory"], None] | None) -> float:
         driver, pause, stride, run = self.driver, 0, 1, self.code.run
