@@ -4,6 +4,7 @@ import datetime
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import fields, replace
+from functools import cached_property
 from typing import Any, TypeVar
 
 from stockflow import graph as g
@@ -89,11 +90,15 @@ class Author:
 
     def _adopt(self, graph: g.Graph) -> None:
         self._graph = graph
+        self._outdate()
         self._pending: dict[str, g.Element] = {}
         self._named = {name_key(label): id for id, label in graph.labels.items()}
         self._next_id = int(next(graph.fresh_ids()))
 
-    @property
+    def _outdate(self) -> None:
+        vars(self).pop("graph", None)
+
+    @cached_property
     def graph(self) -> g.Graph:
         if self._pending:
             old, pending = self._graph, self._pending
@@ -119,6 +124,7 @@ class Author:
 
     def change(self, **fields: Any) -> None:
         self._graph = replace(self._graph, **fields)
+        self._outdate()
 
     @property
     def base(self) -> g.Graph:
@@ -181,6 +187,7 @@ class Author:
 
     def _put(self, element: g.Element) -> None:
         self._pending[element.id] = element
+        self._outdate()
         if isinstance(element, g.Primitive):
             self._written[element.id] = None
 

@@ -30,8 +30,8 @@ _FIRST_STRETCH = 0.001
 _INTERPRETING_TERM, _SCHEDULING_TERM, _COMPILING_INSTRUCTION = 1.5e-9, 4e-6, 4e-5
 _PATIENCE, _OFTEN = 2.5, 10
 """A second run compiles thoroughly. If that would try the patience, so many runs come first."""
-_SPARE_ROWS = 10
-"""The last row of a thinned run, and those that a vector register may write beyond it."""
+_SPARE_ROWS = 11
+"""A thinned run's last row, those that a register may write beyond it, and the constants' last."""
 
 
 def execute(spec: RunSpec, seed: float, backend: str) -> tuple[Outcome, str]:
@@ -93,7 +93,8 @@ def _declared_size(spec: RunSpec) -> int:
     """The numbers in a run's results, with spare rows. Undeclared vectors make them more."""
     nodes = spec.compiled.plan.nodes
     width = sum(items_in(nodes[n].shape) for n in spec.nodes if not nodes[n].constant)
-    return width * (spec.clock.rows // spec.every + _SPARE_ROWS)
+    constants = sum(items_in(nodes[n].shape) for n in spec.nodes if nodes[n].constant)
+    return constants + width * (spec.clock.rows // spec.every + _SPARE_ROWS)
 
 
 def _interpreting_is_quicker(spec: RunSpec, program: Program) -> bool:

@@ -130,25 +130,24 @@ Spans = dict[str, tuple[Shape, int, int]]
 class Columns(Mapping[str, Series]):
     """Series that are cut from one table as they are asked for. Constants are stored only once."""
 
-    __slots__ = ("_constants", "_names", "_spans", "_table")
+    __slots__ = ("_first", "_names", "_spans", "_table")
 
     def __init__(
-        self,
-        names: Collection[str],
-        table: NDArray[np.float64],
-        spans: Spans,
-        constants: NDArray[np.float64] | None = None,
+        self, names: Collection[str], table: NDArray[np.float64], spans: Spans, first: int = 0
     ) -> None:
-        """A name that is not in `spans`'s table has its span counted on into `constants`."""
-        self._names, self._table, self._spans, self._constants = names, table, spans, constants
+        """Rows before the `first` hold the constants, whose spans go on from the last column."""
+        self._names = names
+        self._table = table
+        self._spans = spans
+        self._first = first
 
     def __getitem__(self, name: str) -> Series:
         shape, start, stop = self._spans[name]
-        width = self._table.shape[-1]
-        if self._constants is None or start < width:
-            return Series(self._table[..., start:stop], shape)
-        row = self._constants[start - width : stop - width]
-        return Series(np.tile(row, (len(self._table), 1)), shape)
+        table, first = self._table, self._first
+        if not first or start < (width := table.shape[-1]):
+            return Series(table[first:, ..., start:stop], shape)
+        row = table.reshape(-1)[start - width : stop - width]
+        return Series(np.tile(row, (len(table) - first, 1)), shape)
 
     def __contains__(self, name: object) -> bool:
         return name in self._spans
@@ -160,7 +159,9 @@ class Columns(Mapping[str, Series]):
         return len(self._names)
 
     def at_rows(self, rows: list[int]) -> "Columns":
-        return Columns(self._names, self._table[rows], self._spans, self._constants)
+        first = self._first
+        table = self._table[[*range(first), *(first + row for row in rows)]]
+        return Columns(self._names, table, self._spans, first)
 
 
 Outcome = tuple[Mapping[str, Series], NDArray[np.float64]]

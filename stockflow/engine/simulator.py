@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from stockflow.arguments import choice, names_in
-from stockflow.engine.backends import execute, native_runner
+from stockflow.engine.backends import execute
 from stockflow.engine.cache import Compiled, RunSpec, remember
 from stockflow.engine.census import Census, SeriesWithAgents
 from stockflow.engine.options import (
@@ -18,6 +18,7 @@ from stockflow.engine.options import (
     seed_number,
 )
 from stockflow.engine.overrides import ItemIndex, changes_for, label_at, refusal_of_curve
+from stockflow.engine.reruns import Rerun, request_for
 from stockflow.engine.results import Run, label_of
 from stockflow.errors import StockflowError, UnsupportedError, warn
 from stockflow.graph import Graph, Points, Stock
@@ -29,37 +30,7 @@ from stockflow.graph.values import override_of
 from stockflow.limits import DEFAULT_LIMITS, Limits
 from stockflow.plan import Change
 
-_PLAIN = frozenset({float, int, str})
-
-
 _R = TypeVar("_R", bound=Run)
-
-
-class _Rerun:
-    """The last native run, for another that differs only in its numbers to skip all the checks.
-
-    Those take longer than the machine code of a small model does.
-    """
-
-    def __init__(self, request: tuple[Any, ...], spec: RunSpec) -> None:
-        self.request, self.spec, self.runner = request, spec, native_runner(spec)
-
-
-def _request(request: tuple[Any, ...], overrides: Any, only: Any) -> tuple[Any, ...]:
-    """What identifies a run but for its seed and numbers. It is empty unless all is plain."""
-    if overrides is not None:
-        if type(overrides) is not dict:
-            return ()
-        for number in overrides.values():
-            if not (isinstance(number, float) or type(number) is int) or not abs(number) < 1e300:
-                return ()
-        request += (0, *overrides)
-    if only is not None:
-        request += (1, *only) if type(only) is list else (1, only)
-    for part in request:
-        if part is not None and type(part) not in _PLAIN:
-            return ()
-    return request
 
 
 class Simulator:
@@ -74,7 +45,7 @@ class Simulator:
         self._index = {primitive.id: n for n, primitive in enumerate(graph.primitives)}
         self._own: Compiled | None = None
         self._changed: dict[Any, Compiled] = {}
-        self._rerun: _Rerun | None = None
+        self._rerun: Rerun | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Simulator, (self.graph, self.limits)
@@ -209,23 +180,22 @@ class Simulator:
     ) -> _R:
         """`options` may be the bare fields of a `RunOptions`, which are quicker to put together."""
         overrides, start, stop, dt, method, seed = options
-        request: tuple[Any, ...] = start, stop, dt, method, backend, every
-        bare = start is stop is dt is method is every is overrides is only is None
-        if not bare or type(backend) is not str:
-            request = _request(request, overrides, only)
-        if (rerun := self._rerun) and request == rerun.request:
-            spec = rerun.spec
-            if overrides:
-                numbers = dict(zip(spec.numbers, map(float, overrides.values()), strict=False))
-                spec = RunSpec(spec.compiled, spec.clock, numbers, spec.kept, spec.every)
-        else:
-            backend, rerun = choice(backend, "the back end", BACKENDS), None
-            spec = self.prepare(RunOptions(*options), only)
-            spec.every = every or spec.clock.rows_in(self.graph.settings.save_interval)
-        plan, number = spec.compiled.plan, 0.0
-        if plan.random or seed is not None:
-            number = seed_number(seed := seed_for(seed, plan.seed))
+        rerun = self._rerun
         try:
+            bare = overrides is only is start is stop is dt is method is seed is every is None
+            if bare and rerun and rerun.bare and backend is rerun.backend:
+                series, time = rerun.runner(rerun.spec, 0.0)
+                return kind(self.graph, series, time, "native", None)
+            request = request_for((backend, start, stop, dt, method, every), overrides, only)
+            if rerun and request == rerun.request:
+                spec = rerun.spec_for(overrides)
+            else:
+                backend, rerun = choice(backend, "the back end", BACKENDS), None
+                spec = self.prepare(RunOptions(*options), only)
+                spec.every = every or spec.clock.rows_in(self.graph.settings.save_interval)
+            plan, number = spec.compiled.plan, 0.0
+            if plan.random or seed is not None:
+                number = seed_number(seed := seed_for(seed, plan.seed))
             if rerun:
                 try:
                     series, time = rerun.runner(spec, number)
@@ -235,7 +205,7 @@ class Simulator:
             if not rerun:
                 (series, time), backend = execute(spec, number, backend)
                 if request and backend == "native" and spec.compiled.is_settled(spec.clock):
-                    self._rerun = _Rerun(request, spec)
+                    self._rerun = Rerun(request, spec)
         except MemoryError:
             raise StockflowError(
                 "the run does not fit in memory; keep fewer series with only="

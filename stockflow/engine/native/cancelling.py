@@ -17,12 +17,12 @@ class Worker:
     `concurrent.futures` would do, but importing it takes as long as compiling a small model.
     """
 
-    def __init__(self, work: Callable[[], None]) -> None:
+    def __init__(self, work: Callable[[], object]) -> None:
         self.ended = threading.Event()
         self._error: BaseException | None = None
         threading.Thread(target=self._do, args=(work,), daemon=True).start()
 
-    def _do(self, work: Callable[[], None]) -> None:
+    def _do(self, work: Callable[[], object]) -> None:
         try:
             work()
         except BaseException as error:
@@ -36,7 +36,7 @@ class Worker:
             raise self._error
 
 
-def in_threads(works: Sequence[Callable[[int], None]]) -> None:
+def in_threads(works: Sequence[Callable[[int], object]]) -> None:
     """Each is given the address of a number that is set when it is to give up."""
     cancel, workers = ctypes.c_int64(0), []
     try:
@@ -50,5 +50,5 @@ def in_threads(works: Sequence[Callable[[int], None]]) -> None:
             worker.ended.wait()
 
 
-def _cancellably(work: Callable[[int], None], cancel: ctypes.c_int64) -> None:
+def _cancellably(work: Callable[[int], object], cancel: ctypes.c_int64) -> None:
     work(ctypes.addressof(cancel))  # and so `cancel` lives as long as the work does

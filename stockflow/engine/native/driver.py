@@ -33,10 +33,15 @@ class Job(NamedTuple):
     cancel: int
     """Of a number that another thread sets to have the loop return."""
     cells: int
-    """Of the addresses of the varied inputs, then each copy's address and its place in a row."""
+    """Of the addresses of the varied inputs, then each copy's address and its place in a row, and
+    then the addresses of the constants."""
     inputs: int
     copies: int
     """How many vector registers' worth of slots make up a row of the results."""
+    constants: int
+    """How many slots are copied only once, to the start of the results."""
+    first_row: int
+    """How many numbers of the results come before their first row."""
     in_place: int
     """Whether a fused loop's own row is the row of the results, so that nothing is copied."""
     rows: int
@@ -80,7 +85,11 @@ class Driver:
         for number, field in enumerate(Job._fields):
             element = "ptr" if number < _ADDRESSES else "i64"
             self.job[field] = f.load(f.pointer("%job", number, "i64"), 1, element)
-        f.lines += [f"%frame = {ALIAS.format(self.job['room'])}", "%out = load ptr, ptr %results"]
+        f.lines += [
+            f"%frame = {ALIAS.format(self.job['room'])}",
+            "%constants = load ptr, ptr %results",
+            f"%out = getelementptr double, ptr %constants, {self.job['first_row']}",
+        ]
         self.memory = ""
         """Points to the block whose turn it is."""
 
@@ -101,6 +110,8 @@ class Driver:
             with self.blocks(batch) as member:
                 if "reduce" in self.calls:
                     self.record(integer(0), member)
+                if self.lanes == 1:
+                    self.record_constants()
                 done = f.select(self.alive(), self.number(job["rows"]), self.get(ROWS_DONE))
                 f.store(self.get(STATUS), self.member_entry(job["inputs"], member))
                 f.store(done, self.member_entry(f.index("add", job["inputs"], 1), member))
@@ -207,6 +218,13 @@ class Driver:
             pair = f.pointer(pairs, copy, "[2 x i64]")
             address, place = (f.load(f.pointer(pair, n, "i64"), 1, "i64") for n in range(2))
             f.store(f.load(self.slot(address), self.copied), f.pointer(start, place))
+
+    def record_constants(self) -> None:
+        f, job = self.f, self.job
+        start = f.index("add", job["inputs"], f.index("mul", job["copies"], 2))
+        with f.counting(0, job["constants"]) as number:
+            address = self.listed("cells", f.index("add", start, number))
+            f.store(self.get(address), f.pointer("%constants", number))
 
     def remember(self, row: Register) -> None:
         if not self.history:

@@ -62,6 +62,7 @@ def run_members(
         "cells": address_of(cells), "inputs": len(given), "copies": len(chosen.copies),
         "rows": clock.rows, "every": 1, "members": padded, "row_stride": row_stride,
         "member_stride": member_stride, "in_place": chosen.in_place, "blocks": blocks,
+        "constants": 0, "first_row": 0,
     }  # fmt: skip
 
     def work(cancel: int) -> None:

@@ -1,7 +1,6 @@
 """Runs a kernel once, and has the python back end explain any failure."""
 
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -47,12 +46,18 @@ class Launch:
         self.kernel, self.clock, self.code = kernel, clock, kernel.code.run
         self.every = every = 1 if kernel.program.stops else spec.every
         """A run that may stop keeps every row at first, since any may be its last."""
-        self.chosen = chosen = selection(kernel, spec, True)
+        chosen = selection(kernel, spec, True)
+        self.names, self.spans = chosen.names, chosen.spans
         check_memory(len(range(0, rows, every)) * (chosen.width + 3), self.limits)
         self.times = clock.times[kept_rows(rows, every)] if every > 1 else clock.times[:rows]
         spare_rows = -(-kernel.copied // chosen.width) if chosen.copies else 0
-        self.shape = len(self.times) + spare_rows, chosen.width
+        self.first = -(-len(chosen.constants) // chosen.width)
+        """The rows before this one hold the constants."""
+        self.shape = self.first + len(self.times) + spare_rows, chosen.width
         """The last copy may write past the last row."""
+        self.whole = not spare_rows and every == spec.every
+        """Whether a run that reaches its end keeps all of its table."""
+        self.takes_inputs = kernel.program.random or bool(spec.numbers)
         self.addresses = [
             FRAME + kernel.inputs[n] if n in kernel.inputs else _UNUSED for n in spec.numbers
         ]
@@ -61,6 +66,7 @@ class Launch:
             "cells": address_of(self.cells), "inputs": 1, "copies": len(chosen.copies),
             "in_place": chosen.in_place, "every": every, "first": 0, "last": 1, "members": 1,
             "row_stride": chosen.width, "member_stride": 0, "blocks": 1, "rows": rows,
+            "constants": len(chosen.constants), "first_row": self.first * chosen.width,
         }  # fmt: skip
         self.brief = kernel.size * rows < BRIEF and not kernel.program.has_loops
         self.idle: list[_Room] = []
@@ -81,49 +87,60 @@ class Launch:
         array, fields = room.array, self.fields | {"cancel": cancel}
         return self.kernel.job(self.clock, room.capacity, array, array[_SEED:], **fields)
 
-    def fill(self, table: Array, room: _Room, spec: RunSpec, seed: float) -> _Room:
-        """Make the run, and give the room as it left it."""
+    def run(self, spec: RunSpec, seed: float) -> Outcome:
+        """A small model's reruns come this way, and each call costs them as much as ten steps."""
+        try:
+            room = self.idle.pop()
+        except IndexError:
+            return self._run_in_new_room(spec, seed)
+        if self.takes_inputs:
+            self._give(room, spec, seed)
+        self.code(room.job, table := np.empty(self.shape))
+        if room.cells[_STATUS] or not self.whole:
+            return self._outcome(table, room, spec, seed)
+        self.idle.append(room)
+        return Columns(self.names, table, self.spans, self.first), self.times
+
+    def _give(self, room: _Room, spec: RunSpec, seed: float) -> None:
         cells = room.cells
         cells[_SEED] = seed
-        if self.addresses:
-            for address, number in zip(self.addresses, spec.numbers.values(), strict=True):
-                cells[address] = number
+        for address, number in zip(self.addresses, spec.numbers.values(), strict=True):
+            cells[address] = number
+
+    def fill(self, table: Array, spec: RunSpec, seed: float) -> _Room:
+        """Make the run in a new room, and give that as the run left it."""
+        self._give(room := _Room(self), spec, seed)
         if self.brief:
             self.code(room.job, table)
         else:
-            in_threads([partial(self._cancellably, table, room)])
-        if cells[_STATUS] < _OVERFLOW:
+            in_threads([lambda cancel: self.code(self.job(room, cancel), table)])
+        return self._finished(table, room, spec, seed)
+
+    def _finished(self, table: Array, room: _Room, spec: RunSpec, seed: float) -> _Room:
+        """`room`, unless its history was too short and the run has to be made again."""
+        if room.cells[_STATUS] < _OVERFLOW:
             return room
         self.kernel.outgrow(room.capacity)
-        return self.fill(table, _Room(self), spec, seed)
+        return self.fill(table, spec, seed)
 
-    def _cancellably(self, table: Array, room: _Room, cancel: int) -> None:
-        self.code(self.job(room, cancel), table)
+    def _run_in_new_room(self, spec: RunSpec, seed: float) -> Outcome:
+        with prefaulted(table := self._new_table()):
+            room = self.fill(table, spec, seed)
+        return self._outcome(table, room, spec, seed)
 
-    def run(self, spec: RunSpec, seed: float) -> Outcome:
+    def _outcome(self, table: Array, room: _Room, spec: RunSpec, seed: float) -> Outcome:
         """Where the machine code meets trouble, the python back end says what it was."""
-        chosen, times = self.chosen, self.times
-        try:
-            idle = self.idle.pop()
-        except IndexError:
-            idle = None
-        if idle:
-            room = self.fill(table := np.empty(self.shape), idle, spec, seed)
-        else:
-            with prefaulted(table := self._new_table()):
-                room = self.fill(table, _Room(self), spec, seed)
+        times = self.times
+        if room.cells[_STATUS]:
+            room = self._finished(table, room, spec, seed)
         if status := room.cells[_STATUS]:
             times = times[: (rows := int(room.cells[_ROWS_DONE]))]
             if status != _STOPPED:
                 _explain(self.kernel, spec, seed, rows, bool(int(status) & _STOPPED))
-        if status or chosen.copies:
-            table = table[: len(times)]
-        series = Columns(chosen.names, table, chosen.spans, room.array[chosen.constants])
         if self.brief:
             self.idle.append(room)
-        if self.every == spec.every:
-            return series, times
-        return thinned((series, times), spec.every)
+        series = Columns(self.names, table[: self.first + len(times)], self.spans, self.first)
+        return (series, times) if self.every == spec.every else thinned((series, times), spec.every)
 
 
 def launch_for(kernel: Kernel, spec: RunSpec) -> Launch:
@@ -152,7 +169,7 @@ def _explain(kernel: Kernel, spec: RunSpec, seed: float, rows: int, stopped: boo
         simulation = spec.compiled.simulation(spec.clock, spec.numbers, seed, quick=not resumable)
         if levels is not None and resumable:
             launch, done = Launch(kernel, replace(spec, kept=(), every=rows), rows), rows - 1
-            room = launch.fill(np.empty(launch.shape), _Room(launch), spec, seed).array[FRAME:]
+            room = launch.fill(np.empty(launch.shape), spec, seed).array[FRAME:]
             numbers = {
                 n: (float(room[kernel.address(s)]) for s in slots_in(v)) for n, v in levels.items()
             }
