@@ -160,6 +160,9 @@ class Model(Builder):
         backend: "native", "python", or "auto" to compile when that will pay.
         every: keep every nth row, and the last. By default all, or as a Vensim file's SAVEPER says.
         """
+        bare = overrides is only is start is stop is dt is seed is every is None and method is None
+        if bare and self._author.settled is self._engine.graph:
+            return self._engine.run_bare(Result, backend)
         options = overrides, start, stop, dt, method, seed
         every = None if every is None else whole_number(every, "every", 1)
         return self._simulator.run_as(Result, options, only, backend, every)

@@ -4,7 +4,6 @@ import datetime
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import fields, replace
-from functools import cached_property
 from typing import Any, TypeVar
 
 from stockflow import graph as g
@@ -90,15 +89,13 @@ class Author:
 
     def _adopt(self, graph: g.Graph) -> None:
         self._graph = graph
-        self._outdate()
+        self.settled: g.Graph | None = graph
+        """The `graph`, for those who cannot wait for a call; None while it has to be made."""
         self._pending: dict[str, g.Element] = {}
         self._named = {name_key(label): id for id, label in graph.labels.items()}
         self._next_id = int(next(graph.fresh_ids()))
 
-    def _outdate(self) -> None:
-        vars(self).pop("graph", None)
-
-    @cached_property
+    @property
     def graph(self) -> g.Graph:
         if self._pending:
             old, pending = self._graph, self._pending
@@ -124,7 +121,7 @@ class Author:
 
     def change(self, **fields: Any) -> None:
         self._graph = replace(self._graph, **fields)
-        self._outdate()
+        self.settled = None if self._pending else self._graph
 
     @property
     def base(self) -> g.Graph:
@@ -186,8 +183,7 @@ class Author:
         return element
 
     def _put(self, element: g.Element) -> None:
-        self._pending[element.id] = element
-        self._outdate()
+        self._pending[element.id], self.settled = element, None
         if isinstance(element, g.Primitive):
             self._written[element.id] = None
 

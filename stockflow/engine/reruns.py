@@ -3,6 +3,7 @@
 Those take longer than the machine code of a small model does.
 """
 
+from collections.abc import Iterable
 from typing import Any
 
 from stockflow.engine.backends import native_runner
@@ -33,7 +34,8 @@ def request_for(options: Request, overrides: Any, only: Any) -> Request:
 class Rerun:
     """The last native run, ready to be made again."""
 
-    def __init__(self, request: Request, spec: RunSpec) -> None:
+    def __init__(self, request: Request, spec: RunSpec, overridden: Iterable[str]) -> None:
+        self.nodes = [*zip(overridden, spec.numbers, strict=False)]
         self.request, self.spec, self.runner = request, spec, native_runner(spec)
         plan, self.backend = spec.compiled.plan, request[0]
         self.bare = request[1:] == (None,) * 5 and not (plan.random or plan.agents)
@@ -43,5 +45,7 @@ class Rerun:
         spec = self.spec
         if not overrides:
             return spec
-        numbers = dict(zip(spec.numbers, map(float, overrides.values()), strict=False))
+        numbers = {}
+        for name, node in self.nodes:
+            numbers[node] = float(overrides[name])
         return RunSpec(spec.compiled, spec.clock, numbers, spec.kept, spec.every)

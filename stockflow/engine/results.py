@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -134,6 +133,8 @@ def label_of(graph: Graph, name: Any) -> tuple[str, str | None]:
 class Run(Recording):
     """One run's series. Each is a numpy array with time first."""
 
+    _owns_time = False
+
     def __init__(
         self,
         _graph: Graph,
@@ -144,14 +145,20 @@ class Run(Recording):
     ) -> None:
         self._graph = _graph
         self._series = _series
-        self._shared_time = time
+        self._time = time
         self.backend = backend
         self.seed = seed
 
-    @cached_property
-    def time(self) -> NDArray[np.float64]:  # type: ignore[override]
+    @property
+    def time(self) -> NDArray[np.float64]:
         """The time of each row."""
-        return self._shared_time.copy()  # reruns share one array, and a user may write to this
+        if not self._owns_time:  # reruns share one array, and a user may write to this one
+            self._time, self._owns_time = self._time.copy(), True
+        return self._time
+
+    @time.setter
+    def time(self, time: NDArray[np.float64]) -> None:
+        self._time, self._owns_time = time, True
 
     def to_dict(self) -> dict[str, Any]:
         """{"time": [...], "series": {name: [value at each time]}}, in plain Python values."""

@@ -31,6 +31,7 @@ from stockflow.limits import DEFAULT_LIMITS, Limits
 from stockflow.plan import Change
 
 _R = TypeVar("_R", bound=Run)
+_TOO_LARGE = "the run does not fit in memory; keep fewer series with only="
 
 
 class Simulator:
@@ -170,6 +171,16 @@ class Simulator:
         """An `every` of None keeps the rows that the model's settings ask for."""
         return self.run_as(Run, options, only, backend, every)
 
+    def run_bare(self, kind: type[_R], backend: str) -> _R:
+        """A quicker `run_as`, for a run with no options."""
+        if not ((rerun := self._rerun) and rerun.bare and backend is rerun.backend):
+            return self.run_as(kind, DEFAULT_OPTIONS, None, backend, None)
+        try:
+            series, time = rerun.runner(rerun.spec, 0.0)
+        except MemoryError:
+            raise StockflowError(_TOO_LARGE) from None
+        return kind(self.graph, series, time, "native", None)
+
     def run_as(
         self,
         kind: type[_R],
@@ -180,22 +191,17 @@ class Simulator:
     ) -> _R:
         """`options` may be the bare fields of a `RunOptions`, which are quicker to put together."""
         overrides, start, stop, dt, method, seed = options
-        rerun = self._rerun
+        request = request_for((backend, start, stop, dt, method, every), overrides, only)
+        if (rerun := self._rerun) and request == rerun.request:
+            spec = rerun.spec_for(overrides)
+        else:
+            backend, rerun = choice(backend, "the back end", BACKENDS), None
+            spec = self.prepare(RunOptions(*options), only)
+            spec.every = every or spec.clock.rows_in(self.graph.settings.save_interval)
+        plan, number = spec.compiled.plan, 0.0
+        if plan.random or seed is not None:
+            number = seed_number(seed := seed_for(seed, plan.seed))
         try:
-            bare = overrides is only is start is stop is dt is method is seed is every is None
-            if bare and rerun and rerun.bare and backend is rerun.backend:
-                series, time = rerun.runner(rerun.spec, 0.0)
-                return kind(self.graph, series, time, "native", None)
-            request = request_for((backend, start, stop, dt, method, every), overrides, only)
-            if rerun and request == rerun.request:
-                spec = rerun.spec_for(overrides)
-            else:
-                backend, rerun = choice(backend, "the back end", BACKENDS), None
-                spec = self.prepare(RunOptions(*options), only)
-                spec.every = every or spec.clock.rows_in(self.graph.settings.save_interval)
-            plan, number = spec.compiled.plan, 0.0
-            if plan.random or seed is not None:
-                number = seed_number(seed := seed_for(seed, plan.seed))
             if rerun:
                 try:
                     series, time = rerun.runner(spec, number)
@@ -205,11 +211,9 @@ class Simulator:
             if not rerun:
                 (series, time), backend = execute(spec, number, backend)
                 if request and backend == "native" and spec.compiled.is_settled(spec.clock):
-                    self._rerun = Rerun(request, spec)
+                    self._rerun = Rerun(request, spec, overrides or ())
         except MemoryError:
-            raise StockflowError(
-                "the run does not fit in memory; keep fewer series with only="
-            ) from None
+            raise StockflowError(_TOO_LARGE) from None
         if plan.agents:
             again = spec.compiled.changes, spec.clock, spec.numbers, number, backend
             census = Census(self, *again, time if spec.every > 1 else None)

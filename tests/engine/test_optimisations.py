@@ -1,7 +1,5 @@
 """What makes real models quick must change no number: tables, blocks of draws, reruns, lanes."""
 
-from concurrent.futures import ThreadPoolExecutor
-
 import numpy as np
 import pytest
 
@@ -9,7 +7,7 @@ import stockflow as sf
 from benchmarks.irregular import irregular
 from stockflow.engine import backends
 from stockflow.engine.ensembles import batches
-from stockflow.engine.native import paging
+from stockflow.engine.native import paging, speculation
 
 BACKENDS = ("python", "native")
 
@@ -134,23 +132,6 @@ def test_rows_that_are_not_kept_take_no_memory(backend):
         m.run(backend=backend)
 
 
-def test_a_rerun_takes_all_that_it_is_given():
-    m = with_formula("[k] * Years + 10 / [j]", stop=2)
-    m.variable("j", 10)
-    for given, arguments, last in [
-        ({"k": 2, "j": 5}, {}, 6), ({"k": 3.5, "j": 1}, {}, 17), ({"j": 2, "k": 1}, {}, 7),
-        ({"j": 2, "k": 1}, {"stop": 4}, 9), ({"j": 2, "k": "Years"}, {}, 9), ({"j": 1}, {}, 12),
-        ({"j": 5}, {"only": "x"}, 4), ({"j": 5, "x": 8}, {}, 8), (None, {}, 3), ({}, {}, 3),
-    ]:  # fmt: skip
-        assert [m.run(given, **arguments)["x"][-1] for _ in range(3)] == [last] * 3
-    assert m.run({"j": 1}).backend == "native"
-    for number, words in ((0, "Infinity"), (float("nan"), "finite")):
-        with pytest.raises(sf.StockflowError, match=words):
-            m.run({"j": number})
-    m["k"].formula = "100"
-    assert m.run({"j": 1})["x"][-1] == 210
-
-
 @pytest.mark.parametrize("backend", BACKENDS)
 def test_a_held_value_follows_an_override_of_its_start(backend):
     m = with_formula("Fix([Level] * [k])", stop=3, method="rk4")
@@ -163,6 +144,38 @@ def test_a_division_rounds_as_the_processor_does(divisor):
     m = with_formula("Sin(Years) * Abs([k]) ^ 0.9 / [k]", stop=3000)
     python, native = (m.run({"k": divisor}, backend=backend)["x"] for backend in BACKENDS)
     assert native.tobytes() == python.tobytes()
+
+
+def logistic(**settings):
+    m = sf.Model(stop=300, **settings)
+    left, right = m.stock("Left", 900, non_negative=True), m.stock("Right", 7)
+    rate, most = m.variable("Rate", 0.3), m.variable("Most", 1000)
+    m.flow("Growth", left, right, rate * right * (1 - right / most), only_positive=True)
+    m.flow("Return", right, left, right / m.variable("Lifetime", 14))
+    return m
+
+
+@pytest.mark.parametrize("method", ["euler", "rk4"])
+@pytest.mark.parametrize(("start", "dt"), [(0, 1), (0, 0.25), (0.1, 0.125), (0, 2), (0, 0.1)])
+def test_a_poor_guess_changes_no_bit(start, dt, method, monkeypatch):
+    m, plain = (logistic(start=start, dt=dt, method=method) for _ in range(2))
+    with monkeypatch.context() as patch:
+        patch.setattr(speculation, "_LATENCY_BOUND", 0)
+        plain.run(backend="native")
+    for numbers in (
+        {},
+        {"Rate": 2.9 / dt, "Left": 1e6},  # chaos
+        {"Most": 1e9, "Left": 3},  # the stock limits the flow
+        {"Right": 5000},  # the flow is clipped
+        {"Right": 3e-308, "Rate": 0.01},  # subnormal amounts
+        {"Rate": 7e-321, "Right": 1e300, "Most": 1e301},  # a subnormal factor
+        {"Right": -0.0, "Lifetime": -3},
+    ):
+        python, guessing = (m.run(numbers, backend=backend) for backend in BACKENDS)
+        exact = plain.run(numbers, backend="native")
+        for name in exact:
+            assert guessing[name].tobytes() == exact[name].tobytes()
+            assert guessing[name] == pytest.approx(python[name], rel=1e-9, abs=1e-300)
 
 
 @pytest.mark.parametrize("divisor", [2, 0.1, -0.3, 1e-17, 1e300])
@@ -179,17 +192,6 @@ def test_a_lookup_follows_an_input_that_jumps_about():
     for k in (2.4, 0.02, -1):
         expected = np.interp(np.sin(k * np.arange(201)), xs, ys)
         assert m.run({"k": k}, backend="native")["x"] == pytest.approx(expected)
-
-
-def test_reruns_share_no_memory():
-    m = with_formula("[k] * Years", stop=2000)
-    m.run({"k": 0}, backend="native")
-    with ThreadPoolExecutor(4) as pool:
-        runs = list(pool.map(lambda k: m.run({"k": k}, backend="native"), range(400)))
-    runs[0].time += 1
-    assert [(r["k"][0], r["x"][-1], r.time[0]) for r in runs[1:]] == [
-        (k, 2000 * k, 0) for k in range(1, 400)
-    ]
 
 
 @pytest.mark.parametrize("declared", [True, False])

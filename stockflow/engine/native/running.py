@@ -1,9 +1,10 @@
 """Runs a kernel once, and has the python back end explain any failure."""
 
+from collections import deque
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
+from numpy import empty
 
 from stockflow.engine.cache import RunSpec, remember
 from stockflow.engine.native.cancelling import BRIEF, NEVER_CANCELLED, in_threads
@@ -58,9 +59,9 @@ class Launch:
         self.whole = not spare_rows and every == spec.every
         """Whether a run that reaches its end keeps all of its table."""
         self.takes_inputs = kernel.program.random or bool(spec.numbers)
-        self.addresses = [
-            FRAME + kernel.inputs[n] if n in kernel.inputs else _UNUSED for n in spec.numbers
-        ]
+        self.addresses = {
+            n: FRAME + kernel.inputs[n] if n in kernel.inputs else _UNUSED for n in spec.numbers
+        }
         self.cells = chosen.cells([kernel.seed], 1)
         self.fields = {
             "cells": address_of(self.cells), "inputs": 1, "copies": len(chosen.copies),
@@ -69,7 +70,7 @@ class Launch:
             "constants": len(chosen.constants), "first_row": self.first * chosen.width,
         }  # fmt: skip
         self.brief = kernel.size * rows < BRIEF and not kernel.program.has_loops
-        self.idle: list[_Room] = []
+        self.idle: deque[_Room] = deque()
         self._offered: list[Array] = []
 
     def offer(self, memory: Array) -> None:
@@ -81,7 +82,7 @@ class Launch:
         try:
             return self._offered.pop()
         except IndexError:
-            return np.empty(self.shape)
+            return empty(self.shape)
 
     def job(self, room: _Room, cancel: int) -> bytes:
         array, fields = room.array, self.fields | {"cancel": cancel}
@@ -95,7 +96,7 @@ class Launch:
             return self._run_in_new_room(spec, seed)
         if self.takes_inputs:
             self._give(room, spec, seed)
-        self.code(room.job, table := np.empty(self.shape))
+        self.code(room.job, table := empty(self.shape))
         if room.cells[_STATUS] or not self.whole:
             return self._outcome(table, room, spec, seed)
         self.idle.append(room)
@@ -104,8 +105,8 @@ class Launch:
     def _give(self, room: _Room, spec: RunSpec, seed: float) -> None:
         cells = room.cells
         cells[_SEED] = seed
-        for address, number in zip(self.addresses, spec.numbers.values(), strict=True):
-            cells[address] = number
+        for node, number in spec.numbers.items():
+            cells[self.addresses[node]] = number
 
     def fill(self, table: Array, spec: RunSpec, seed: float) -> _Room:
         """Make the run in a new room, and give that as the run left it."""
@@ -169,7 +170,7 @@ def _explain(kernel: Kernel, spec: RunSpec, seed: float, rows: int, stopped: boo
         simulation = spec.compiled.simulation(spec.clock, spec.numbers, seed, quick=not resumable)
         if levels is not None and resumable:
             launch, done = Launch(kernel, replace(spec, kept=(), every=rows), rows), rows - 1
-            room = launch.fill(np.empty(launch.shape), spec, seed).array[FRAME:]
+            room = launch.fill(empty(launch.shape), spec, seed).array[FRAME:]
             numbers = {
                 n: (float(room[kernel.address(s)]) for s in slots_in(v)) for n, v in levels.items()
             }

@@ -25,8 +25,6 @@ _LONGEST_INLINED = 150
 """Lines of IR. For so few, a call costs as much as the work."""
 _MOST_SITES = 200
 """A longer loop's lookups search afresh, since their sites would crowd the processor's cache."""
-_SUMS = 4
-"""Checks take turns among so many sums, since each addition must wait for the one before."""
 
 
 @dataclass
@@ -64,6 +62,9 @@ def segment_function(
 
 class SegmentWriter(OperationWriter):
     """Emits the instructions of one segment."""
+
+    turns: tuple[int, ...] = (0, 0, 1, 1, 2, 2, 3, 3)
+    """Checks take turns among these sums, since each addition must wait for the one before."""
 
     def __init__(self, function: Function, layout: Layout, target: Target) -> None:
         super().__init__(function, target)
@@ -257,7 +258,7 @@ class SegmentWriter(OperationWriter):
 
     def check(self, value: Register) -> None:
         f, width, self.checks = self.f, value.width, self.checks + 1
-        if (key := (width, self.checks // 2 % _SUMS)) not in self.sums:
+        if (key := (width, self.turns[self.checks % len(self.turns)])) not in self.sums:
             self.sums[key] = self.zeroed(width, "double")
         total = self.sums[key]
         f.put(total, f.call("llvm.fmuladd", value, real(0.0, width), f.get(total)))

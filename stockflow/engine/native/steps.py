@@ -18,6 +18,8 @@ from stockflow.language.terms import Operation, Term
 class StepWriter(SegmentWriter):
     """Emits a step's statements, with a variable for each cell that they change."""
 
+    turns = (0, 1)  # more would cost more to test, at every step, than they save
+
     def __init__(self, function: Function, schedule: Schedule, target: Target) -> None:
         super().__init__(function, schedule.layout, target)
         self.steps = schedule.steps
