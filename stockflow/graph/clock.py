@@ -63,7 +63,14 @@ class Clock:
 
     @cached_property
     def stage_times(self) -> NDArray[np.float64]:
-        """The times at which formulas are evaluated: each row's and, under RK4, those between."""
+        """The times at which formulas are evaluated: each row's and, under RK4, those between.
+
+        Machine code holds their address, so threads that race to make them must all get one array.
+        """
+        times: NDArray[np.float64] = vars(self).setdefault("stage_times", self._stage_times())
+        return times
+
+    def _stage_times(self) -> NDArray[np.float64]:
         start, half, scale = self.integers
         halves = range(0, 2 * self.rows - 1, 1 if self.method == "rk4" else 2)
         if max(abs(start) + halves.stop * half, scale) < 2**53:

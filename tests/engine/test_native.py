@@ -150,7 +150,7 @@ def test_a_number_that_decides_a_shape_can_still_be_overridden():
 def test_overriding_a_number_does_not_compile_again(monkeypatch):
     m = sf.load("parana")
     m.run(backend="native")
-    monkeypatch.setattr(kernel, "MachineCode", None)
+    monkeypatch.setattr(kernel, "machine_code", None)
     run = m.run({"Fator de Infecção": 0.06, "Infectados": 5}, only=["Óbitos"], stop=50, dt=0.5)
     assert run.backend == "native"
 

@@ -87,7 +87,7 @@ def test_an_override_can_replace_a_faulty_formula():
 
 def test_a_number_does_not_recompile(tank, monkeypatch):
     tank.run(backend="native")
-    monkeypatch.setattr("stockflow.engine.native.kernel.MachineCode", None)
+    monkeypatch.setattr("stockflow.engine.native.kernel.machine_code", None)
     given = {"Rate": 9, "Level": 4}
     runs = (tank.run(given, stop=50, backend=backend) for backend in ("native", "python"))
     assert next(runs).to_dict() == next(runs).to_dict()

@@ -1,12 +1,20 @@
 """A rerun skips the checks and shares what it can, but is a run like any other."""
 
 import copy
+import gc
 import pickle
+import struct
+import weakref
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
+from threading import Barrier
 
+import numpy as np
 import pytest
 
 import stockflow as sf
+from stockflow.engine.native.machine import machine_code
+from stockflow.graph.clock import Clock
 from tests.engine.test_optimisations import with_formula
 
 
@@ -102,3 +110,36 @@ def test_a_rerun_may_look_further_back_than_the_last():
     m.variable("t", "Years")
     ks = [1, 2, 3, 250, 4]
     assert [m.run({"k": k}, backend="native")["x"][-1] for k in ks] == [300 - k for k in ks]
+
+
+def test_threads_that_race_for_the_times_get_one_array(monkeypatch):
+    """A second array would free the first under the machine code that reads it."""
+    monkeypatch.setattr(Clock.stage_times, "lock", nullcontext(), raising=False)  # as from 3.12
+    both, make = Barrier(2, timeout=30), Clock._stage_times
+
+    def together(clock):
+        both.wait()
+        return make(clock)
+
+    monkeypatch.setattr(Clock, "_stage_times", together)
+    clock = Clock(0, 2, 1, "euler")
+    with ThreadPoolExecutor(2) as pool:
+        first, second = pool.map(lambda _: clock.stage_times, range(2))
+    assert first is second is clock.stage_times
+    assert first.tolist() == [0, 1, 2]
+
+
+def test_machine_code_lasts_as_long_as_its_function():
+    text = """define void @run(ptr %given, ptr %array) {
+        %number = load double, ptr %given, align 1
+        %start = load ptr, ptr %array
+        store double %number, ptr %start
+        ret void
+    }"""
+    copy_number, out = machine_code(text, 1), np.zeros(1)
+    owner = weakref.ref(copy_number.__self__[1])
+    gc.collect()
+    copy_number(struct.pack("d", 2.5), out)
+    assert out[0] == 2.5
+    del copy_number
+    assert owner() is None

@@ -55,12 +55,12 @@ def entry_point(arrays: int) -> str:
     return "\n".join(["", *declared, f.finished("ptr %false")])
 
 
-def builtin(entry: int) -> Callable[..., object]:
-    """The function whose `entry_point` is at that address. It does not keep the code alive."""
+def builtin(entry: int, owner: object) -> Callable[..., object]:
+    """The function whose `entry_point` is at that address. It keeps the code's `owner` alive."""
     method = _PyMethodDef(b"run", entry, _METH_FASTCALL, None)
     prototype = ctypes.PYFUNCTYPE(
         ctypes.py_object, ctypes.c_void_p, ctypes.py_object, ctypes.c_void_p
     )
     new = prototype(("PyCFunction_NewEx", ctypes.pythonapi))
-    function: Callable[..., object] = new(ctypes.addressof(method), method, None)
-    return function  # its `__self__` is `method`, which has to outlive it
+    function: Callable[..., object] = new(ctypes.addressof(method), (method, owner), None)
+    return function

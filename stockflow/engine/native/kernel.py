@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stockflow.engine.native.driver import FRAME, Job
-from stockflow.engine.native.machine import MachineCode
+from stockflow.engine.native.machine import machine_code
 from stockflow.engine.native.operations import Target
 from stockflow.engine.trace.program import FIXED, Program
 from stockflow.graph.clock import Clock
@@ -67,7 +67,7 @@ class Kernel:
         )
         self.inputs = {index: build.address(cell) for index, cell in program.inputs.items()}
         self.seed = build.address(program.seed)
-        self.code = MachineCode(build.text, 1, build.cold)
+        self.code = machine_code(build.text, 1, build.cold)
         self.selections: dict[Any, Any] = {}
         """What its last runs prepared, and later ones may use again."""
         self.capacity = _FIRST_CAPACITY

@@ -1,5 +1,6 @@
 """JIT-compiles LLVM IR for this machine's processor."""
 
+from collections.abc import Callable
 from functools import cache
 
 import llvmlite.binding as llvm
@@ -33,21 +34,26 @@ def has_fma() -> bool:
     return "+fma" in _processor()[1].split(",")
 
 
-class MachineCode:
+def machine_code(text: str, arrays: int = 0, cold: str = "") -> Callable[..., object]:
     """The function `run` of a module, to be called with bytes and then so many `arrays`.
 
     It may call the functions of a second, `cold` module. LLVM compiles that one four times as
     fast, to code that takes two or three times as long.
     """
+    code = _JitModule(text + entry_point(arrays), cold)
+    return builtin(code.entry, code)
 
-    def __init__(self, text: str, arrays: int = 0, cold: str = "") -> None:
-        text += entry_point(arrays)
+
+class _JitModule:
+    """Compiled code, which lasts as long as this does."""
+
+    def __init__(self, text: str, cold: str) -> None:
         self._context = llvm.create_context()
         if text.count("\n") + cold.count("\n") < _MOST_TO_WAIT_FOR:
             self._compile(text, cold)
         else:
             Worker(lambda: self._compile(text, cold)).result()  # which keeps `self` alive
-        self.run = builtin(self._engine.get_function_address("entry"))
+        self.entry: int = self._engine.get_function_address("entry")
 
     def _compile(self, text: str, cold: str) -> None:
         self._engine = llvm.create_mcjit_compiler(*self._prepared(text, level=1))

@@ -72,7 +72,7 @@ def run_members(
             job = kernel.job(
                 clock, capacity, room, inputs, cancel=cancel, first=first, last=last, **fields
             )
-            kernel.code.run(job, out)
+            kernel.code(job, out)
             if kernel.program.history and (inputs[-2, first:last] >= Flag.HISTORY_OVERFLOW).any():
                 kernel.outgrow(capacity)
             if ctypes.c_int64.from_address(cancel).value or kernel.capacity > capacity:

@@ -44,7 +44,7 @@ class Launch:
 
     def __init__(self, kernel: Kernel, spec: RunSpec, rows: int) -> None:
         clock, self.limits = spec.clock, spec.compiled.plan.limits
-        self.kernel, self.clock, self.code = kernel, clock, kernel.code.run
+        self.kernel, self.clock, self.code = kernel, clock, kernel.code
         self.every = every = 1 if kernel.program.stops else spec.every
         """A run that may stop keeps every row at first, since any may be its last."""
         chosen = selection(kernel, spec, True)

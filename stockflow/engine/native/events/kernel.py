@@ -31,7 +31,6 @@ from stockflow.plan.networks import Pairs
 
 if TYPE_CHECKING:
     from stockflow.engine.cache import RunSpec
-    from stockflow.engine.native.machine import MachineCode
 
 _REPLAYED_UP_TO = 2000
 """With no more agents than this, a run that fails is repeated in Python, to say exactly why."""
@@ -83,10 +82,10 @@ class EventKernel:
                 raise UnsupportedError(off_native(Fault("it is too large to compile"))) from None
 
     @cached_property
-    def code(self) -> "MachineCode":
-        from stockflow.engine.native.machine import MachineCode
+    def code(self) -> Callable[..., object]:
+        from stockflow.engine.native.machine import machine_code
 
-        return MachineCode("\n".join(self.driver.e.module.values()))
+        return machine_code("\n".join(self.driver.e.module.values()))
 
     def run(
         self, spec: "RunSpec", seed: float, watch: Callable[["Memory"], None] | None = None
@@ -127,7 +126,7 @@ class EventKernel:
         return Columns(names, table.copy(), spans), clock.times[:rows]
 
     def _rows(self, memory: "Memory", rows: int, watch: Callable[["Memory"], None] | None) -> float:
-        driver, pause, stride, run = self.driver, 0, 1, self.code.run
+        driver, pause, stride, run = self.driver, 0, 1, self.code
         while pause <= rows and not memory[driver.e.status]:
             memory[driver.pause] = pause = min(pause + stride, rows + 1)
             began = time.perf_counter()
