@@ -71,8 +71,8 @@ def test_a_bare_rerun_forgets_the_options_before_it():
     m = with_formula("[k] * Years", stop=2)
     for options in ({"overrides": {"k": 5}}, {"only": "k"}, {"stop": 9}, {"every": 2}, {"dt": 2}):
         last_of_three(m, **options)
-        assert m.run()["x"].tolist() == (m.constants["k"] * m.run().time).tolist() != []
-        assert m.run().time.tolist() == [0, 1, 2]
+        run = m.run()
+        assert run["x"].tolist() == run.time.tolist() == [0, 1, 2]
 
 
 def test_a_bare_rerun_of_a_random_model_draws_anew():

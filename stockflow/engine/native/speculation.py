@@ -45,11 +45,12 @@ class SpeculativeWriter(StepWriter):
         self.factors: dict[Register, tuple[Register, Register]] = {}
         """For each number that is likely to be a product, its earlier and its later factor."""
         self.reciprocal, self.amount = cache(self._reciprocal), cache(self._amount)
+        self.uniform_of = cache(self._uniform)
 
     def write(self, statements: list[Statement]) -> None:
         operands = (self.stored.get(cell) for s in statements for cell in s.reads())
         self.latest = max((self.latency[x] for x in operands if x), default=0)
-        self.uniform_of = cache(self._uniform)
+        self.uniform_of.cache_clear()  # the time loop may have changed them
         super().write(statements)
 
     def uniform(self, name: Uniform) -> Register:
