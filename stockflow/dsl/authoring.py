@@ -78,6 +78,10 @@ class Author:
     the graph is asked for.
     """
 
+    settled: g.Graph | None = None
+    """The `graph`, for those who cannot wait for a call. It is None while that has to be made, and
+    in a model that was pickled without it."""
+
     def __init__(self, graph: g.Graph) -> None:
         self._adopt(graph)
         self._written: dict[str, None] = {}
@@ -89,8 +93,7 @@ class Author:
 
     def _adopt(self, graph: g.Graph) -> None:
         self._graph = graph
-        self.settled: g.Graph | None = graph
-        """The `graph`, for those who cannot wait for a call; None while it has to be made."""
+        self.settled = graph
         self._pending: dict[str, g.Element] = {}
         self._named = {name_key(label): id for id, label in graph.labels.items()}
         self._next_id = int(next(graph.fresh_ids()))

@@ -67,6 +67,13 @@ def test_a_bare_rerun_follows_each_kind_of_edit():
     assert m.run(backend="python").backend == "python"
 
 
+def test_a_model_pickled_without_its_settled_graph_still_runs():
+    m = with_formula("[k] * Years", stop=2)
+    m.run()
+    del m._author.settled
+    assert last_of_three(pickle.loads(pickle.dumps(m)))["x"].tolist() == [0, 1, 2]
+
+
 def test_a_bare_rerun_forgets_the_options_before_it():
     m = with_formula("[k] * Years", stop=2)
     for options in ({"overrides": {"k": 5}}, {"only": "k"}, {"stop": 9}, {"every": 2}, {"dt": 2}):
