@@ -98,7 +98,7 @@ class Launch:
             self._give(room, spec, seed)
         self.code(room.job, table := empty(self.shape))
         if room.cells[_STATUS] or not self.whole:
-            return self._outcome(table, room, spec, seed)
+            return self._outcome(table, self._finished(table, room, spec, seed), spec, seed)
         self.idle.append(room)
         return Columns(self.names, table, self.spans, self.first), self.times
 
@@ -132,8 +132,6 @@ class Launch:
     def _outcome(self, table: Array, room: _Room, spec: RunSpec, seed: float) -> Outcome:
         """Where the machine code meets trouble, the python back end says what it was."""
         times = self.times
-        if room.cells[_STATUS]:
-            room = self._finished(table, room, spec, seed)
         if status := room.cells[_STATUS]:
             times = times[: (rows := int(room.cells[_ROWS_DONE]))]
             if status != _STOPPED:
